@@ -13,11 +13,16 @@ import numpy as np
 
 import soar_fenicsx as soar
 
+
+def slabs(comm: MPI.Comm, _: int, __: object, corners: list[np.ndarray]) -> object:
+    """Each rank keeps the slab of cells that it has made."""
+    ranks = np.full((len(corners[0]) // 4, 1), comm.rank, dtype=np.int32)
+    return dolfinx.graph.adjacencylist(ranks)._cpp_object
+
+
 cells, folder, mode = int(sys.argv[1]), Path(sys.argv[2]), sys.argv[3]
 comm, start = MPI.COMM_WORLD, time.perf_counter()
-mesh = dolfinx.mesh.create_unit_cube(
-    comm, cells, cells, cells, ghost_mode=dolfinx.mesh.GhostMode.none
-)
+mesh = dolfinx.mesh.create_unit_cube(comm, cells, cells, cells, partitioner=slabs)
 meshing = time.perf_counter() - start
 data = np.zeros((cells + 1,) * 3) if mode == "data" else np.load(folder / f"data{cells}.npy")
 kind, start = soar.SourceProblem, time.perf_counter()

@@ -61,22 +61,15 @@ def assess(
     )
     relative = float(np.linalg.norm(misfit) / size)
     stated = _stated(problem, float(size))
-    neighbours = np.concatenate(
-        [
-            m[channel.sensors.nearest_other]
-            for m, channel in zip(misfits, problem.channels, strict=True)
-        ]
-    )
-    # Noise differs from one point to the next; what a wrong model leaves does not.
-    pattern = relative * np.sqrt(max(misfit @ neighbours, 0) / (misfit @ misfit or 1.0))
     causes, doubts = _LIGHT_CAUSES if problem.noise.systematic else _CAUSES, []
     chance = relative * np.sqrt(3 / np.sqrt(len(misfit)))
+    tolerated = max(0.2 if problem.noise.systematic else 0.05, chance, stated or 0)
     if relative > 0.9:
         doubts.append(
             f"The data show no signal that a permissible source explains ({relative:.0%} of "
             f"them are left over). They may be pure noise, or have the wrong sign. {causes}"
         )
-    elif pattern > max(0.2 if problem.noise.systematic else 0.05, chance, stated or 0):
+    elif relative > tolerated and relative * _smooth_share(problem, misfits) > tolerated:
         doubts.append(
             f"The source does not explain the data: a misfit of {relative:.0%} remains, "
             f"and it is smooth, not noise. {causes}"
@@ -92,6 +85,13 @@ def assess(
         )
     inferred = relative if noise is None else noise * np.sqrt(len(misfit)) / size
     return Assessment(relative, float(inferred), stated, doubts)
+
+
+def _smooth_share(problem: Problem, misfits: list[Array]) -> float:
+    """Noise differs from one point to the next; what a wrong model leaves does not."""
+    pairs = zip(misfits, problem.channels, strict=True)
+    common = sum(misfit @ misfit[channel.sensors.nearest_other] for misfit, channel in pairs)
+    return float(np.sqrt(max(common, 0) / sum(misfit @ misfit for misfit in misfits)))
 
 
 def _stated(problem: Problem, size: float) -> float | None:

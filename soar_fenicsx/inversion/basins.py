@@ -3,11 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from soar_fenicsx.parallel import reduce
 from soar_fenicsx.pde.domain import Domain
-from soar_fenicsx.pde.matrices import Sparse
+from soar_fenicsx.pde.matrices import Rows, Sparse
 from soar_fenicsx.regularization.operator import Array, Indices
 
 # Two hills are one unless the pass between them is lower than this share of the lower summit.
@@ -34,14 +33,13 @@ class Graph:
     @classmethod
     def of(cls, domain: Domain) -> "Graph":
         rows, first = domain.mass.rows(), domain.nodes.local_range[0]
-        ends = rows.indices - first
+        ends = rows.columns - first
         remote = (ends < 0) | (ends >= domain.owned)
-        others, ends[remote] = np.unique(rows.indices[remote], return_inverse=True)
+        others, ends[remote] = np.unique(rows.columns[remote], return_inverse=True)
         ends[remote] += domain.owned
-        picks = (np.ones(len(others)), others, np.arange(len(others) + 1))
-        fetch = sparse.csr_array(picks, shape=(len(others), rows.shape[1]))
-        origins = np.repeat(np.arange(domain.owned, dtype=np.int32), np.diff(rows.indptr))
-        return cls(domain, rows.indptr[:-1], origins, ends, domain.mass.with_rows(fetch))
+        fetch = Rows(np.arange(len(others) + 1), others, np.ones(len(others)))
+        origins = np.repeat(np.arange(domain.owned, dtype=np.int32), np.diff(rows.pointers))
+        return cls(domain, rows.pointers[:-1], origins, ends, domain.mass.with_rows(fetch))
 
     def widened(self, values: Array) -> Array:
         return np.concatenate([values, self.foreign(values[:, None])[:, 0]])

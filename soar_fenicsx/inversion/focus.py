@@ -10,8 +10,7 @@ from dataclasses import dataclass
 from mpi4py import MPI
 
 import numpy as np
-from scipy.optimize import nnls
-from scipy.spatial.distance import pdist
+import scipy
 
 from soar_fenicsx.inversion.sensitivity import Patch, Sensitivity
 from soar_fenicsx.parallel import reduce
@@ -57,7 +56,8 @@ def fit_patches(patches: list[Patch], data: Array) -> list[Array]:
     """The powers at the nodes of each patch that fit the data best."""
     responses = np.hstack([patch.responses for patch in patches])
     lengths, size = np.linalg.norm(responses, axis=0), np.linalg.norm(data) or 1.0
-    powers = nnls(divide(responses, lengths), data / size, maxiter=100 * len(lengths))[0]
+    scaled = divide(responses, lengths)
+    powers = scipy.optimize.nnls(scaled, data / size, maxiter=100 * len(lengths))[0]
     ends = np.cumsum([len(patch.positions) for patch in patches])
     return np.split(divide(powers * size, lengths), ends[:-1])
 
@@ -170,6 +170,7 @@ class _Trial:
 
 def _apart(balls: Balls) -> bool:
     """Whether there is a gap between all balls, and each holds a source."""
+    pdist = scipy.spatial.distance.pdist
     reach = pdist(balls.radii[:, None], lambda a, b: a[0] + b[0])
     return bool((pdist(balls.centres) > 1.2 * reach).all() and (balls.powers > 0).all())
 

@@ -8,7 +8,7 @@ from itertools import pairwise
 from mpi4py import MPI
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from soar_fenicsx.inversion.operators import Operators, normalized_weights
 from soar_fenicsx.parallel import reduce
@@ -127,11 +127,11 @@ class Sensitivity:
         )
 
 
-def _averaging(labels: Indices, weights: Array, rows: Indices) -> sparse.csc_array:
+def _averaging(labels: Indices, weights: Array, rows: Indices) -> "scipy.sparse.csc_array":
     """A column for each bin, which takes its weighted mean over this rank's measurements."""
     own = labels[rows]
     entries = (weights / np.bincount(labels))[own], (np.arange(len(rows)), own)
-    return sparse.csc_array(entries, shape=(len(rows), len(weights)))
+    return scipy.sparse.csc_array(entries, shape=(len(rows), len(weights)))
 
 
 def tabulated(parts: Sequence[Compressed], watch: Watch, spare: int = 0) -> Array:

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.spatial.distance import cdist
+import scipy
 
 from soar_fenicsx.inversion import focus
 from soar_fenicsx.inversion.problem import Problem
@@ -52,7 +52,8 @@ def _resampled(
 ) -> Array:
     places, bands = sensitivity.places, sensitivity.bands
     knots = places[:: max(1, len(places) // 256)]
-    bumps = np.exp(-cdist(knots, places, "sqeuclidean") / (0.4 * radius) ** 2) + 1e-100
+    squares = scipy.spatial.distance.cdist(knots, places, "sqeuclidean")
+    bumps = np.exp(-squares / (0.4 * radius) ** 2) + 1e-100
     bumps /= np.linalg.norm(bumps, axis=0)
     field = generator.normal(size=(_DRAWS, len(knots))) @ bumps
     gains = generator.normal(size=(_DRAWS, bands.max() + 1))[:, bands]

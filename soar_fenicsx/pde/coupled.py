@@ -2,9 +2,8 @@
 
 import numpy as np
 from petsc4py import PETSc
-from scipy import sparse
 
-from soar_fenicsx.pde.matrices import COMPLEX, Sparse, petsc_matrix
+from soar_fenicsx.pde.matrices import COMPLEX, Sparse
 from soar_fenicsx.pde.planning import Budget
 from soar_fenicsx.pde.solvers import PREFIX, Solver
 from soar_fenicsx.regularization.operator import Array
@@ -15,14 +14,21 @@ class CoupledSolver(Solver):
 
     def __init__(self, real: Sparse, imaginary: Sparse, dimension: int, budget: Budget) -> None:
         super().__init__(real, dimension, budget, coupled=True)
-        owned, options = real.petsc.getLocalSize()[0], {"ksp_type": "gmres"}
         if COMPLEX:
-            rows = real.rows() + 1j * imaginary.rows()
-            self._set_up(petsc_matrix(rows, owned, self.comm), options)
+            matrix = real.petsc + imaginary.petsc * 1j
+            cycled = self.route == "multigrid"
+            nearby = real.thinned().petsc + imaginary.petsc * 1j if cycled else None
+            self._set_up(matrix, {"ksp_type": "gmres"}, nearby=nearby)
+            return
+        # The second row is negated, for symmetry. A rank has its real unknowns first.
+        s, b = real.petsc, -imaginary.petsc
+        blocks = PETSc.Mat().createNest([[s, b], [b, -s]], comm=self.comm)
+        blocks.assemble()
+        if self.route == "direct":
+            self._set_up(blocks.convert("aij"), {})
         else:
-            blocks = petsc_matrix(_symmetric_blocks(real, imaginary), 2 * owned, self.comm)
-            outer = _Presb(real, imaginary, self.symmetric) if self.route == "multigrid" else None
-            self._set_up(blocks, options, outer=outer)
+            outer = _Presb(real, imaginary, self.symmetric)
+            self._set_up(blocks, {"ksp_type": "fgmres"}, outer=outer)
 
     def solve(
         self, real: Array, imaginary: Array | float = 0.0, *, transpose: bool = False
@@ -35,19 +41,6 @@ class CoupledSolver(Solver):
         loads[: len(real)], loads[len(real) :] = real, -imaginary
         states = self._solve(loads, transpose)
         return states[: len(real)], states[len(real) :]
-
-
-def _symmetric_blocks(real: Sparse, imaginary: Sparse) -> sparse.csr_array:
-    """This rank's rows of [[S, −B], [−B, −S]], with its real unknowns before its imaginary ones."""
-    starts = real.petsc.getOwnershipRanges()
-
-    def placed(rows: sparse.csr_array, half: int) -> sparse.csr_array:
-        shift = starts[np.searchsorted(starts, rows.indices, side="right") - 1 + half]
-        csr = (rows.data, rows.indices + shift, rows.indptr)
-        return sparse.csr_array(csr, shape=(rows.shape[0], 2 * rows.shape[1]))
-
-    s, b = real.rows(), imaginary.rows()
-    return sparse.vstack([placed(s, 0) - placed(b, 1), -placed(b, 0) - placed(s, 1)], format="csr")
 
 
 class _Presb:

@@ -10,14 +10,14 @@ import dolfinx
 import numpy as np
 from dolfinx.fem import Function
 from dolfinx.mesh import CellType, Mesh
-from scipy import sparse
 
 from soar_fenicsx.errors import InputError
 from soar_fenicsx.parallel import reduce
 from soar_fenicsx.pde import forms
-from soar_fenicsx.pde.matrices import Sparse
+from soar_fenicsx.pde.matrices import Rows, Sparse
 from soar_fenicsx.pde.planning import Budget
 from soar_fenicsx.pde.solvers import RealSolver
+from soar_fenicsx.pde.submesh import submesh
 from soar_fenicsx.regularization.operator import Array, Indices, Space
 
 type Norm = Literal["L2", "H1"]
@@ -92,9 +92,7 @@ class Domain:
         """The matrix whose rows each combine a row of local `nodes`."""
         count, width = nodes.shape
         values = np.ones(nodes.size) if weights is None else weights.flatten()
-        csr = (values, self.to_global[nodes].ravel(), np.arange(count + 1) * width)
-        rows = sparse.csr_array(csr, shape=(count, self.nodes.size_global))
-        rows.eliminate_zeros()
+        rows = Rows(np.arange(count + 1) * width, self.to_global[nodes].ravel(), values)
         return Sparse.from_rows(rows, self.owned, self.comm)
 
 
@@ -120,10 +118,8 @@ class SourceRegion:
 
     def _cut(self, cells: np.ndarray) -> None:
         body = self.body
-        mesh, cell_map, *_ = dolfinx.mesh.create_submesh(body.mesh, body.dimension, cells)
-        self.domain = part = Domain(mesh)
-        own = np.arange(len(part.space.dofmap.list), dtype=np.int32)
-        self.cells = cell_map.sub_topology_to_topology(own, False)
+        self.domain = part = Domain(submesh(body.mesh, cells))
+        self.cells = cells
         parents = np.zeros(len(part.local_points), dtype=np.int32)
         parents[part.space.dofmap.list] = body.space.dofmap.list[self.cells]
         self._restriction = body.selection(parents[: part.owned, None])

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import NamedTuple
 
 from mpi4py import MPI
 
@@ -9,7 +10,6 @@ import dolfinx
 import numpy as np
 import ufl
 from petsc4py import PETSc
-from scipy import sparse
 
 from soar_fenicsx.errors import InputError
 from soar_fenicsx.parallel import reduce
@@ -19,13 +19,20 @@ from soar_fenicsx.runtime.forms import compile_form
 COMPLEX = np.issubdtype(PETSc.ScalarType, np.complexfloating)
 
 
-def petsc_matrix(rows: sparse.csr_array, local_columns: int, comm: MPI.Comm) -> PETSc.Mat:
-    """A matrix from this rank's rows, whose column indices are global."""
-    rows.sum_duplicates()
-    pointers, indices = (np.asarray(a, PETSc.IntType) for a in (rows.indptr, rows.indices))
-    size = ((rows.shape[0], None), (local_columns, rows.shape[1]))
-    csr = (pointers, indices, np.asarray(rows.data, PETSc.ScalarType))
-    return PETSc.Mat().createAIJ(size, csr=csr, comm=comm)
+class Rows(NamedTuple):
+    """This rank's rows of a matrix in compressed form, with global column indices."""
+
+    pointers: np.ndarray
+    columns: np.ndarray
+    values: np.ndarray
+
+    def where(self, kept: np.ndarray) -> "Rows":
+        """With only the entries that are kept."""
+        if kept.all():
+            return self
+        entries = np.flatnonzero(kept)
+        pointers = np.searchsorted(entries, self.pointers)
+        return Rows(pointers, self.columns[entries], self.values[entries])
 
 
 def by_column(
@@ -47,12 +54,17 @@ class Sparse:
         self.petsc, self.comm = matrix, comm
 
     @classmethod
-    def from_rows(cls, rows: sparse.csr_array, local_columns: int, comm: MPI.Comm) -> "Sparse":
-        return cls(petsc_matrix(rows, local_columns, comm), comm)
+    def from_rows(cls, rows: Rows, local_columns: int, comm: MPI.Comm) -> "Sparse":
+        """Zeros are not stored. A row may name a column only once."""
+        rows = rows.where(rows.values != 0)
+        size = ((len(rows.pointers) - 1, None), (local_columns, None))
+        types = (PETSc.IntType, PETSc.IntType, PETSc.ScalarType)
+        csr = tuple(map(np.ascontiguousarray, rows, types))
+        return cls(PETSc.Mat().createAIJ(size, csr=csr, comm=comm), comm)
 
     @classmethod
     def assemble(cls, form: ufl.Form) -> "Sparse":
-        """The matrix of a bilinear form, without stored zeros."""
+        """The matrix of a bilinear form."""
         inputs = [f.x.array for f in form.coefficients()] + [c.value for c in form.constants()]
         dtype = np.result_type(np.float64, *inputs)
         compiled = compile_form(form, dtype=dtype.type)
@@ -64,18 +76,14 @@ class Sparse:
         end = local.indptr[owned]
         to_global = columns.local_to_global(np.arange(columns.size_local + columns.num_ghosts))
         indices = to_global.astype(PETSc.IntType)[local.indices[:end]]
-        csr = (local.data[:end].real, indices, local.indptr[: owned + 1].astype(PETSc.IntType))
-        rows = sparse.csr_array(csr, shape=(owned, columns.size_global))
-        rows.eliminate_zeros()
+        rows = Rows(local.indptr[: owned + 1], indices, local.data[:end].real)
         return cls.from_rows(rows, columns.size_local, comm)
 
-    def rows(self) -> sparse.csr_array:
-        """A copy of this rank's rows."""
-        pointers, indices, values = self.petsc.getValuesCSR()
-        shape = (self.petsc.getLocalSize()[0], self.petsc.getSize()[1])
-        return sparse.csr_array((np.ascontiguousarray(values.real), indices, pointers), shape=shape)
+    def rows(self) -> Rows:
+        pointers, columns, values = self.petsc.getValuesCSR()
+        return Rows(pointers, columns, values.real)
 
-    def with_rows(self, rows: sparse.csr_array) -> "Sparse":
+    def with_rows(self, rows: Rows) -> "Sparse":
         return Sparse.from_rows(rows, self.petsc.getLocalSize()[1], self.comm)
 
     @cached_property
@@ -89,16 +97,18 @@ class Sparse:
         return by_column(self.petsc.multTranspose, block, *self._vectors[::-1]).real
 
     def __add__(self, other: "Sparse") -> "Sparse":
-        return self.with_rows(self.rows() + other.rows())
+        return Sparse(self.petsc + other.petsc, self.comm)
 
     def __rmul__(self, factor: float) -> "Sparse":
-        return self.with_rows(factor * self.rows())
+        return Sparse(self.petsc * factor, self.comm)
 
     def __matmul__(self, other: "Sparse") -> "Sparse":
         return Sparse(self.petsc.matMult(other.petsc), self.comm)
 
     def scaled_rows(self, factors: Array) -> "Sparse":
-        return self.with_rows(sparse.csr_array(sparse.diags_array(factors) @ self.rows()))
+        rows = self.rows()
+        values = rows.values * np.repeat(factors, np.diff(rows.pointers))
+        return self.with_rows(rows._replace(values=values))
 
     def transposed(self) -> "Sparse":
         return Sparse(self.petsc.transpose(PETSc.Mat()), self.comm)
@@ -114,18 +124,17 @@ class Sparse:
 
         On meshes made from a grid, half of the entries hold nothing but the reaction term.
         """
-        rows, root = self.rows(), self.petsc.getDiagonal()
+        root = self.petsc.getDiagonal()
         root.sqrtabs()
         root.reciprocal()
         scaled = self.petsc.copy()
         scaled.diagonalScale(root, root)
-        tiny = abs(scaled.getValuesCSR()[2]) < 2e-3
+        kept = abs(scaled.getValuesCSR()[2]) >= 2e-3
         scaled.destroy()
-        rows.data[tiny] = 0
-        rows.eliminate_zeros()
-        lost = self.row_sums() - rows.sum(axis=1)
-        first = self.petsc.getOwnershipRange()[0]
-        return self.with_rows(rows + sparse.diags_array(lost, offsets=first, shape=rows.shape))
+        thin = self.with_rows(self.rows().where(kept))
+        root.array_w[:] = self.row_sums() - thin.row_sums()
+        thin.petsc.setDiagonal(root, PETSc.InsertMode.ADD_VALUES)
+        return thin
 
     def is_symmetric(self) -> bool:
         probe = np.random.default_rng(self.comm.rank).normal(size=(self.petsc.getLocalSize()[1], 1))

@@ -12,6 +12,8 @@ _UNIT_FACTORS = (10.0, 25.4, 100.0, 1e3, 1e4, 1e6)
 
 def place(surface: Surface, points: Array) -> tuple[Location, np.ndarray]:
     """Where the points lie, and which are near enough to be used."""
+    if np.array_equal(points, surface.all_points):
+        return surface.locate_nodes(), np.ones(len(points), dtype=bool)
     limit = max(0.75 * surface.spacing, 0.1 * surface.body.radius)
     boxes = f"The data span {_box(points)} and the mesh {_box(surface.all_points)}."
     if factor := _unit_factor(points, surface.all_points):

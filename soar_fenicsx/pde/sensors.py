@@ -9,7 +9,7 @@ import math
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from soar_fenicsx.errors import InputError
 from soar_fenicsx.parallel import reduce
@@ -64,8 +64,8 @@ class Sensors:
         return self.spread @ self.sample
 
     @cached_property
-    def _tree(self) -> KDTree:
-        return KDTree(self.points)
+    def _tree(self) -> "scipy.spatial.KDTree":
+        return scipy.spatial.KDTree(self.points)
 
     @cached_property
     def _neighbours(self) -> int:
@@ -96,7 +96,7 @@ class Sensors:
         if not len(gaps):
             return np.ones(len(centres), dtype=bool)
         # The empty ball around each far facet reaches right up to the edge of the data.
-        to_gap, gap = KDTree(gaps[:, :-1]).query(centres)
+        to_gap, gap = scipy.spatial.KDTree(gaps[:, :-1]).query(centres)
         return self._complete | (to_gap > gaps[gap, -1])
 
     @cached_property
@@ -129,7 +129,7 @@ class Sensors:
         return reduce(self.space.comm, whole)
 
 
-def _spline(tree: KDTree, values: Array, targets: Array) -> Array:
+def _spline(tree: "scipy.spatial.KDTree", values: Array, targets: Array) -> Array:
     """A slightly smoothing cubic spline through the points nearest to each target.
 
     SciPy's needs points that span space, which those on a flat face do not.

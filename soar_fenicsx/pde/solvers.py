@@ -38,6 +38,7 @@ _MULTIGRID = {
     "pc_use_amat": False,
     "pc_gamg_threshold": 0.005,
     "pc_gamg_aggressive_coarsening": 1,
+    "pc_gamg_coarse_eq_limit": 500,
     "mg_levels_ksp_type": "richardson",
     "mg_levels_ksp_max_it": 1,
     "mg_levels_pc_type": "sor",

@@ -8,7 +8,7 @@ from mpi4py import MPI
 
 import dolfinx
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from soar_fenicsx.parallel import reduce
 from soar_fenicsx.pde import forms
@@ -27,7 +27,7 @@ class Location:
     Attributes:
         distances: How far each point, of any rank, was moved.
         rows: The numbers of this rank's points.
-        nodes: For each of these, the local nodes of its facet.
+        nodes: For each of these, the local nodes that it lies between.
         weights: Its barycentric coordinates there.
     """
 
@@ -71,14 +71,23 @@ class Surface:
     def owned_nodes(self) -> Indices:
         return np.flatnonzero(self.whole_mass.row_sums() > 0)
 
+    @cached_property
+    def _ids(self) -> Indices:
+        return np.concatenate(self.comm.allgather(self.body.ids[self.owned_nodes]))
+
     def gather(self, values: Array) -> Array:
         """Rows given for `owned_nodes`, from all ranks, in the order of the mesh's input."""
-        ids = np.concatenate(self.comm.allgather(self.body.ids[self.owned_nodes]))
-        return np.concatenate(self.comm.allgather(values))[np.argsort(ids)]
+        return np.concatenate(self.comm.allgather(values))[np.argsort(self._ids)]
 
     @cached_property
     def all_points(self) -> Array:
         return self.gather(self.body.points[self.owned_nodes])
+
+    def locate_nodes(self) -> Location:
+        """The location of `all_points`, which needs no search."""
+        nodes = self.owned_nodes[np.argsort(self.body.ids[self.owned_nodes])]
+        rows = np.searchsorted(np.sort(self._ids), self.body.ids[nodes])
+        return Location(np.zeros(len(self._ids)), rows, nodes[:, None], np.ones((len(nodes), 1)))
 
     def locate(self, points: Array, within: float) -> Location:
         """The nearest point of the boundary. Beyond `within`, distances are only roughly right."""
@@ -88,7 +97,7 @@ class Surface:
         snapped = np.zeros(count, dtype=bool)
         if len(self.facets):
             _, first = np.unique(self.nodes, return_index=True)
-            tree = KDTree(self.corners.reshape(-1, self.body.dimension)[first])
+            tree = scipy.spatial.KDTree(self.corners.reshape(-1, self.body.dimension)[first])
             distances, nearest = tree.query(points)
             facets, corner = np.divmod(first[nearest], self.body.dimension)
             weights[np.arange(count), corner] = 1
@@ -113,11 +122,12 @@ class Surface:
         return Location(least, rows, self.nodes[facets[rows]], weights[rows])
 
     @cached_property
-    def _trees(self) -> list[tuple[Indices, KDTree, float]]:
+    def _trees(self) -> list[tuple[Indices, "scipy.spatial.KDTree", float]]:
         """A tree for each size of facet, so that a few large ones do not widen every search."""
         sizes = np.floor(np.log2(self.radii))
         groups = [np.flatnonzero(sizes == size) for size in np.unique(sizes)]
-        return [(group, KDTree(self.centres[group]), self.radii[group].max()) for group in groups]
+        tree = scipy.spatial.KDTree
+        return [(group, tree(self.centres[group]), self.radii[group].max()) for group in groups]
 
     def _candidates(self, points: Array, reach: Array) -> tuple[Indices, Indices]:
         """Every pair of a point and a facet that may lie within its reach."""

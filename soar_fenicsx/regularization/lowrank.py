@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from soar_fenicsx.parallel import reduce
 from soar_fenicsx.regularization.krylov import Basis
@@ -20,7 +20,7 @@ class Compressed(Operator):
         directions: A column in K's data space for each number, which is the inner product with it.
     """
 
-    def __init__(self, operator: Operator, directions: Array | sparse.csc_array) -> None:
+    def __init__(self, operator: Operator, directions: "Array | scipy.sparse.csc_array") -> None:
         self.operator, self.directions = operator, directions
         self.sources, self.data = operator.sources, Space.euclidean(directions.shape[1])
 
