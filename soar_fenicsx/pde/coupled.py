@@ -8,27 +8,32 @@ from soar_fenicsx.pde.planning import Budget
 from soar_fenicsx.pde.solvers import PREFIX, Solver
 from soar_fenicsx.regularization.operator import Array
 
+# It keeps the preconditioned vectors, which saves a cycle at the end of each solve.
+_FLEXIBLE = {"ksp_type": "fgmres"}
+
 
 class CoupledSolver(Solver):
     """Solves (S + iB) u = f for real S and B: natively on complex PETSc, else in real blocks."""
 
     def __init__(self, real: Sparse, imaginary: Sparse, dimension: int, budget: Budget) -> None:
         super().__init__(real, dimension, budget, coupled=True)
-        if COMPLEX:
-            matrix = real.petsc + imaginary.petsc * 1j
-            cycled = self.route == "multigrid"
-            nearby = real.thinned().petsc + imaginary.petsc * 1j if cycled else None
-            self._set_up(matrix, {"ksp_type": "gmres"}, nearby=nearby)
-            return
-        # The second row is negated, for symmetry. A rank has its real unknowns first.
+        with self._guarded():
+            (self._set_up_complex if COMPLEX else self._set_up_blocks)(real, imaginary)
+
+    def _set_up_complex(self, real: Sparse, imaginary: Sparse) -> None:
+        coupling = imaginary.petsc * 1j
+        nearby = real.thinned.petsc + coupling if self.route == "multigrid" else None
+        self._set_up(real.petsc + coupling, _FLEXIBLE, nearby=nearby)
+
+    def _set_up_blocks(self, real: Sparse, imaginary: Sparse) -> None:
+        """[[S, −B], [−B, −S]], which is symmetric. Each rank has its real unknowns first."""
         s, b = real.petsc, -imaginary.petsc
         blocks = PETSc.Mat().createNest([[s, b], [b, -s]], comm=self.comm)
         blocks.assemble()
         if self.route == "direct":
-            self._set_up(blocks.convert("aij"), {})
+            self._set_up(blocks.convert("aij"), _FLEXIBLE)
         else:
-            outer = _Presb(real, imaginary, self.symmetric)
-            self._set_up(blocks, {"ksp_type": "fgmres"}, outer=outer)
+            self._set_up(blocks, _FLEXIBLE, outer=_Presb(real, imaginary, self.symmetric))
 
     def solve(
         self, real: Array, imaginary: Array | float = 0.0, *, transpose: bool = False
@@ -51,7 +56,7 @@ class _Presb:
     """
 
     def __init__(self, real: Sparse, imaginary: Sparse, symmetric: bool) -> None:
-        self._coupling, total = imaginary.petsc, (real.thinned() + imaginary).petsc
+        self._coupling, total = imaginary.petsc, (real.thinned + imaginary).petsc
         total.setOption(PETSc.Mat.Option.SYMMETRIC, symmetric)
         self._cycle = PETSc.PC().create(real.comm)
         self._cycle.setOptionsPrefix(PREFIX)

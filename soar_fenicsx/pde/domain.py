@@ -8,17 +8,19 @@ from mpi4py import MPI
 
 import dolfinx
 import numpy as np
+from dolfinx.cpp.la import SparsityPattern
 from dolfinx.fem import Function
 from dolfinx.mesh import CellType, Mesh
 
 from soar_fenicsx.errors import InputError
 from soar_fenicsx.parallel import reduce
 from soar_fenicsx.pde import forms
-from soar_fenicsx.pde.matrices import Rows, Sparse
+from soar_fenicsx.pde.matrices import Rows, Sparse, sparsity
 from soar_fenicsx.pde.planning import Budget
 from soar_fenicsx.pde.solvers import RealSolver
 from soar_fenicsx.pde.submesh import submesh
 from soar_fenicsx.regularization.operator import Array, Indices, Space
+from soar_fenicsx.runtime.forms import compile_form
 
 type Norm = Literal["L2", "H1"]
 
@@ -49,8 +51,13 @@ class Domain:
         return dolfinx.fem.functionspace(self.mesh, ("DG", 0))
 
     @cached_property
+    def pattern(self) -> SparsityPattern:
+        """That of any integral over cells."""
+        return sparsity(compile_form(forms.mass(self.space), dtype=np.float64))
+
+    @cached_property
     def mass(self) -> Sparse:
-        return Sparse.assemble(forms.mass(self.space))
+        return Sparse.assemble(forms.mass(self.space), self.pattern)
 
     @cached_property
     def volumes(self) -> Array:
@@ -153,7 +160,7 @@ class SourceSpace:
             self.space = Space(part.ids, lambda block: lumped * block, part.comm)
         elif norm == "H1":
             length, one = (forms.cell_function(part.cells, v) for v in (region.body.radius**2, 1))
-            gram = Sparse.assemble(forms.elliptic(part.space, length, one))
+            gram = Sparse.assemble(forms.elliptic(part.space, length, one), part.pattern)
             self.space = Space(part.ids, gram, part.comm)
             self._solver = RealSolver(gram, part.dimension, Budget(solves=100))
 

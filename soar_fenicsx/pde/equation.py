@@ -54,7 +54,7 @@ class Equation:
             if not isinstance(bilinear, ufl.Form) or len(bilinear.arguments()) != 2:
                 raise InputError("form(u, v) must return a UFL form that is linear in u and in v.")
         self._robin = self._robin_parts(robin, cell_tags, facet_tags)
-        self._volume = Sparse.assemble(bilinear)
+        self._volume = Sparse.assemble(bilinear, body.pattern if form is None else None)
         self.tally = Tally()
         self._solvers: dict[str, tuple[tuple, Solver]] = {}
 

@@ -9,6 +9,7 @@ from mpi4py import MPI
 import dolfinx
 import numpy as np
 import ufl
+from dolfinx.cpp.la import SparsityPattern
 from petsc4py import PETSc
 
 from soar_fenicsx.errors import InputError
@@ -33,6 +34,12 @@ class Rows(NamedTuple):
         entries = np.flatnonzero(kept)
         pointers = np.searchsorted(entries, self.pointers)
         return Rows(pointers, self.columns[entries], self.values[entries])
+
+
+def sparsity(form: dolfinx.fem.Form) -> SparsityPattern:
+    pattern = dolfinx.fem.create_sparsity_pattern(form)
+    pattern.finalize()
+    return pattern
 
 
 def by_column(
@@ -63,12 +70,14 @@ class Sparse:
         return cls(PETSc.Mat().createAIJ(size, csr=csr, comm=comm), comm)
 
     @classmethod
-    def assemble(cls, form: ufl.Form) -> "Sparse":
-        """The matrix of a bilinear form."""
+    def assemble(cls, form: ufl.Form, pattern: SparsityPattern | None = None) -> "Sparse":
+        """The matrix of a bilinear form. A pattern that is known to hold it saves time."""
         inputs = [f.x.array for f in form.coefficients()] + [c.value for c in form.constants()]
         dtype = np.result_type(np.float64, *inputs)
         compiled = compile_form(form, dtype=dtype.type)
-        comm, local = compiled.mesh.comm, dolfinx.fem.assemble_matrix(compiled)
+        comm = compiled.mesh.comm
+        local = dolfinx.la.matrix_csr(pattern or sparsity(compiled), dtype=dtype)
+        dolfinx.fem.assemble_matrix(local, compiled)
         local.scatter_reverse()
         if dtype.kind == "c" and comm.allreduce(bool(local.data.imag.any()), MPI.LOR):
             raise InputError("The coefficients of the equation must be real.")
@@ -119,6 +128,7 @@ class Sparse:
     def diagonal(self) -> Array:
         return self.petsc.getDiagonal().array_r.real.copy()
 
+    @cached_property
     def thinned(self) -> "Sparse":
         """With tiny entries moved to the diagonal, for a preconditioner.
 

@@ -110,7 +110,7 @@ class Solver:
         if self.route == "direct":
             options = _DIRECT | {"pc_type": "cholesky" if self.symmetric else "lu"}
             options |= _LARGE_DIRECT if self._nodes > 20_000 else {}
-        with self._guarded(), _petsc_options(options, self._options, self.comm):
+        with _petsc_options(options, self._options, self.comm):
             self._ksp.setOperators(matrix, nearby)
             self._ksp.setFromOptions()
             if outer:
@@ -211,7 +211,8 @@ class RealSolver(Solver):
         options |= {"ksp_norm_type": "preconditioned"} if penalized else {}
         # Beside a penalty, every other entry would count as tiny.
         thin = self.route == "multigrid" and not penalized
-        self._set_up(matrix.petsc, options, nearby=matrix.thinned().petsc if thin else None)
+        with self._guarded():
+            self._set_up(matrix.petsc, options, nearby=matrix.thinned.petsc if thin else None)
 
     def solve(self, loads: Array, *, transpose: bool = False) -> Array:
         return self._solve(loads, transpose).real
