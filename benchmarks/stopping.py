@@ -13,7 +13,7 @@ from soar_fenicsx.inversion.problem import Problem, Values
 from soar_fenicsx.inversion.simulation import perturbed
 from soar_fenicsx.io.formula import Formula
 from soar_fenicsx.paper.examples import SETTINGS, noise_free
-from soar_fenicsx.pde.domain import SourceSpace
+from soar_fenicsx.pde.source_space import SourceSpace
 from soar_fenicsx.regularization.driver import iterate
 from soar_fenicsx.regularization.krylov import GolubKahan
 from soar_fenicsx.regularization.state import LeastSquares

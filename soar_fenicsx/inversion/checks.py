@@ -7,7 +7,7 @@ import numpy as np
 from soar_fenicsx.inversion.operators import Operators
 from soar_fenicsx.inversion.plan import Options, make_plan
 from soar_fenicsx.inversion.problem import Problem
-from soar_fenicsx.pde.domain import SourceSpace
+from soar_fenicsx.pde.source_space import SourceSpace
 from soar_fenicsx.regularization.operator import Operator, Stacked
 
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from soar_fenicsx.inversion.plan import Plan
 from soar_fenicsx.inversion.problem import Problem
-from soar_fenicsx.pde.domain import SourceSpace
 from soar_fenicsx.pde.equation import SINGULAR
 from soar_fenicsx.pde.formulations import CCBM, Boundary, Formulation, KohnVogelius
 from soar_fenicsx.pde.planning import Budget
+from soar_fenicsx.pde.source_space import SourceSpace
 from soar_fenicsx.regularization.automatic import NearestToPilot
 from soar_fenicsx.regularization.noise import Noise
 from soar_fenicsx.regularization.operator import Array, Stacked, stack

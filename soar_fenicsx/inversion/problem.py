@@ -15,13 +15,14 @@ from petsc4py import PETSc
 from soar_fenicsx.errors import InputError
 from soar_fenicsx.inversion.data import NoiseModel, Readings, checked, checked_points
 from soar_fenicsx.parallel import reduce, together
-from soar_fenicsx.pde.domain import Domain, SourceRegion
+from soar_fenicsx.pde.domain import Domain
 from soar_fenicsx.pde.equation import Channel, Equation
 from soar_fenicsx.pde.forms import BilinearForm, Coefficient, Field, by_tag, cell_function, mass
 from soar_fenicsx.pde.matrices import Sparse
 from soar_fenicsx.pde.placement import place
 from soar_fenicsx.pde.planning import BYTES_PER_NODE, require_memory
 from soar_fenicsx.pde.sensors import Sensors
+from soar_fenicsx.pde.subdomain import Subdomain
 from soar_fenicsx.pde.surface import Surface
 from soar_fenicsx.regularization.operator import Array
 from soar_fenicsx.runtime.failure import abort_on_uncaught
@@ -62,7 +63,7 @@ class Problem(ABC):
         needed = BYTES_PER_NODE.get(mesh.topology.dim, 0) * nodes
         require_memory(needed, f"A mesh of {nodes:,} nodes", mesh.comm)
         self.body = Domain(mesh)
-        self.region = SourceRegion(self.body, self._cells(region))
+        self.region = Subdomain(self.body, self._cells(region))
         self.surface = Surface(self.body)
         self.cell_tags, self.region_names = cell_tags, dict(region_names or {})
 
@@ -72,23 +73,15 @@ class Problem(ABC):
         return self.region.domain.space
 
     def _cells(self, region: Region | None) -> np.ndarray | None:
+        """The owned cells of Ω0; None if it is the whole body."""
         if region is None:
             return None
-        mesh, count = self.body.mesh, len(self.body.space.dofmap.list)
-        with together(mesh.comm):
-            if callable(region):
-                every = np.arange(count, dtype=np.int32)
-                region = region(dolfinx.mesh.compute_midpoints(mesh, mesh.topology.dim, every).T)
-            cells = np.asarray(region)
-            if cells.dtype == bool and cells.shape == (count,):
-                return np.flatnonzero(cells)
-            if cells.size and (
-                cells.dtype.kind not in "iu" or not 0 <= cells.min() <= cells.max() < count
-            ):
-                raise InputError(
-                    "region must be indices of local cells, or a marker function of x."
-                )
-            return cells.astype(np.int32).ravel()
+        with together(self.body.comm):
+            inside = _marked(self.body, region)[: self.body.owned_cells]
+        count, others = reduce(self.body.comm, [np.sum(inside), np.sum(~inside)])
+        if not count:
+            raise InputError("The permissible region of the source is empty: it holds no cell.")
+        return np.flatnonzero(inside) if others else None
 
     @abstractmethod
     def as_given(self, columns: list[Array]) -> Array:
@@ -241,6 +234,21 @@ class SourceProblem(Problem):
 def padded(points: Array) -> Array:
     """Points in the shape (3, n) that DOLFINx gives to functions of x."""
     return np.vstack([points.T, np.zeros((3 - points.shape[1], len(points)))])
+
+
+def _marked(body: Domain, region: Region) -> np.ndarray:
+    """Whether each local cell is in a region."""
+    every = np.arange(len(body.space.dofmap.list), dtype=np.int32)
+    if callable(region):
+        region = region(dolfinx.mesh.compute_midpoints(body.mesh, body.dimension, every).T)
+    cells = np.asarray(region)
+    if cells.dtype == bool and cells.shape == every.shape:
+        return cells
+    if cells.size and (
+        cells.dtype.kind not in "iu" or not 0 <= cells.min() <= cells.max() < len(every)
+    ):
+        raise InputError("region must be indices of local cells, or a marker function of x.")
+    return np.isin(every, cells)
 
 
 def _nodal(name: str, function: Function, domain: Domain) -> Array:

@@ -8,7 +8,7 @@ from soar_fenicsx.inversion.basins import Graph
 from soar_fenicsx.inversion.constant import noise_constant
 from soar_fenicsx.inversion.operators import Operators
 from soar_fenicsx.inversion.sensitivity import Sensitivity
-from soar_fenicsx.pde.domain import SourceSpace
+from soar_fenicsx.pde.source_space import SourceSpace
 from soar_fenicsx.regularization.automatic import Choice
 from soar_fenicsx.regularization.driver import DIVERGED, Run, iterate
 from soar_fenicsx.regularization.fast import UntilStopped, iterate_projected

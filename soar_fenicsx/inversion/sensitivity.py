@@ -13,8 +13,8 @@ import scipy
 from soar_fenicsx.inversion.operators import Operators, normalized_weights
 from soar_fenicsx.parallel import reduce
 from soar_fenicsx.pde.binning import adaptive_bins, bin_means
-from soar_fenicsx.pde.domain import SourceSpace
 from soar_fenicsx.pde.planning import require_memory
+from soar_fenicsx.pde.source_space import SourceSpace
 from soar_fenicsx.regularization.lowrank import Compressed
 from soar_fenicsx.regularization.operator import Array, Indices, Stacked
 from soar_fenicsx.regularization.watch import Watch

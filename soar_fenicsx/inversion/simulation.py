@@ -10,10 +10,11 @@ import numpy as np
 from soar_fenicsx.errors import InputError, require_positive
 from soar_fenicsx.inversion.problem import Problem, Values
 from soar_fenicsx.parallel import reduce
-from soar_fenicsx.pde.domain import Domain, SourceSpace
+from soar_fenicsx.pde.domain import Domain
 from soar_fenicsx.pde.equation import SINGULAR
 from soar_fenicsx.pde.formulations import Boundary
 from soar_fenicsx.pde.planning import Budget
+from soar_fenicsx.pde.source_space import SourceSpace
 from soar_fenicsx.regularization.operator import Array
 
 Distribution = Literal["normal", "uniform"]

@@ -8,7 +8,7 @@ import numpy as np
 
 from soar_fenicsx.inversion.problem import Problem
 from soar_fenicsx.parallel import reduce
-from soar_fenicsx.pde.domain import SourceSpace
+from soar_fenicsx.pde.source_space import SourceSpace
 from soar_fenicsx.regularization.operator import Array, Indices, divide
 
 _LEAST_SHARE = 0.01

@@ -95,7 +95,7 @@ def blind_parts(problem: Problem, limit: Array, total_power: float) -> dict[str,
     corners = domain.local_points[nodes]
     volumes = abs(np.linalg.det(corners[:, 1:] - corners[:, :1]))
     blind = volumes * (domain.with_ghosts(limit) > power)[nodes].mean(axis=1)
-    labels = problem.cell_labels()[problem.region.cells[: domain.owned_cells]]
+    labels = problem.cell_labels()[problem.region.cells]
     tags = np.unique(np.concatenate(domain.comm.allgather(np.unique(labels))))
     index = np.searchsorted(tags, labels)
     hidden, whole = (

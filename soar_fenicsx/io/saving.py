@@ -21,7 +21,7 @@ from soar_fenicsx.io.loading import FORMAT_VERSION, Grid, SavedResult
 from soar_fenicsx.io.tables import write_csv
 from soar_fenicsx.io.vtu import write_vtu
 from soar_fenicsx.parallel import on_root, together
-from soar_fenicsx.pde.surface import facet_nodes
+from soar_fenicsx.pde.facets import interfaces
 from soar_fenicsx.regularization.operator import Array
 
 FILES = ("summary.json", "source.vtu", "outline.vtu", "history.csv", "fit.csv", "stopping.csv")
@@ -141,43 +141,28 @@ def _source_grid(result: Result, truth: Array | None) -> Grid:
     functions = [f for f in (result.source, result.detection_limit) if f is not None]
     names = ("source", "detection_limit")
     values = {name: f.x.array[: part.owned].real for name, f in zip(names, functions, strict=False)}
-    nodes = part.space.dofmap.list[: part.owned_cells].copy()
+    nodes = part.cell_nodes.copy()
     # DOLFINx orders corners by their numbers; VTK's volumes need them positively oriented.
     for chunk in np.array_split(nodes, len(nodes) // 500_000 + 1):
         edges = part.local_points[chunk[:, 1:]] - part.local_points[chunk[:, :1]]
         flipped = np.linalg.det(edges) < 0
         chunk[flipped, :2] = chunk[flipped, 1::-1]
-    labels = problem.cell_labels()[problem.region.cells[: part.owned_cells]]
+    labels = problem.cell_labels()[problem.region.cells]
     values |= {} if truth is None else {"true_source": truth}
     return Grid(part.points, part.to_global[nodes], values, {"region": labels})
 
 
 def _outline(problem: Problem) -> Grid:
+    """The boundary, and the facets between two regions or between Ω0 and the rest."""
     if problem.region not in _outlines:
-        body, facets = problem.body, np.concatenate([problem.surface.facets, _interfaces(problem)])
-        nodes, cells = np.unique(facet_nodes(body, facets), return_inverse=True)
-        exterior = (np.arange(len(facets)) < len(problem.surface.facets)).astype(np.uint8)
+        body, outer = problem.body, problem.surface.nodes
+        labels = 2.0 * problem.cell_labels()[: body.owned_cells]
+        labels[problem.region.cells] += 1
+        facets = np.concatenate([outer, interfaces(body, labels)])
+        nodes, cells = np.unique(facets, return_inverse=True)
+        exterior = (np.arange(len(facets)) < len(outer)).astype(np.uint8)
         cells = cells.reshape(-1, body.dimension) + (body.comm.exscan(len(nodes)) or 0)
         _outlines[problem.region] = Grid(
             body.local_points[nodes], cells, {}, {"exterior": exterior}
         )
     return _outlines[problem.region]
-
-
-def _interfaces(problem: Problem) -> np.ndarray:
-    """The owned facets between two regions, or between Ω0 and the rest."""
-    topology, dimension = problem.body.mesh.topology, problem.body.dimension
-    labels = 2.0 * problem.cell_labels()
-    labels[problem.region.cells] += 1
-    own = problem.body.owned_cells
-    facets = topology.connectivity(dimension, dimension - 1).array[: own * (dimension + 1)]
-    index_map, sums = topology.index_map(dimension - 1), []
-    for power in (0, 1, 2):
-        # Each owned cell adds to its facets, whichever rank owns those.
-        vector = dolfinx.la.vector(index_map, dtype=np.float64)
-        vector.array[:] = np.bincount(
-            facets, np.repeat(labels[:own] ** power, dimension + 1), len(vector.array)
-        )
-        vector.scatter_reverse(dolfinx.la.InsertMode.add)
-        sums.append(vector.array[: index_map.size_local].copy())
-    return np.flatnonzero(sums[0] * sums[2] != sums[1] ** 2)

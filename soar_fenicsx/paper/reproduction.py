@@ -14,7 +14,7 @@ from soar_fenicsx.inversion.simulation import perturbed
 from soar_fenicsx.io.formula import Formula
 from soar_fenicsx.paper.examples import SETTINGS, noise_free
 from soar_fenicsx.paper.published import TOLERANCE, Entry
-from soar_fenicsx.pde.domain import SourceSpace
+from soar_fenicsx.pde.source_space import SourceSpace
 from soar_fenicsx.regularization.fast import UntilStopped, iterate_projected
 from soar_fenicsx.regularization.operator import Array, Indices
 from soar_fenicsx.regularization.state import LeastSquares

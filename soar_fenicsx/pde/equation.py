@@ -64,12 +64,13 @@ class Equation:
         """Sets of facets, each with its β on cells."""
         surface = self.surface
         if isinstance(robin, Mapping):
+            facets = surface.facets.in_body()
             with together(surface.comm):
-                values = forms.by_tag("robin", robin, facet_tags, surface.facets, default=0.0)
+                values = forms.by_tag("robin", robin, facet_tags, facets, default=0.0)
             forms.check_sign("robin", values, surface.comm, or_zero=True)
             return [(values == value, value) for value in sorted(set(robin.values()) - {0})]
         values = forms.cell_values("robin", robin, surface.body.cells, cell_tags, or_zero=True)
-        everywhere = np.ones(len(surface.facets), dtype=bool)
+        everywhere = np.ones(len(surface.nodes), dtype=bool)
         return [(everywhere, values)] if reduce(surface.comm, values.any()) else []
 
     def robin_at(self, sensors: Sensors) -> np.ndarray:

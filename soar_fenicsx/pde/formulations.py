@@ -7,10 +7,10 @@ import numpy as np
 
 from soar_fenicsx.parallel import reduce
 from soar_fenicsx.pde.coupled import CoupledSolver
-from soar_fenicsx.pde.domain import SourceSpace
 from soar_fenicsx.pde.equation import Channel
 from soar_fenicsx.pde.planning import Budget
 from soar_fenicsx.pde.solvers import RealSolver, Solver
+from soar_fenicsx.pde.source_space import SourceSpace
 from soar_fenicsx.regularization.krylov import operator_norm
 from soar_fenicsx.regularization.operator import Array, Operator, Space, divide
 

@@ -6,13 +6,13 @@ from itertools import chain, combinations
 
 from mpi4py import MPI
 
-import dolfinx
 import numpy as np
 import scipy
 
 from soar_fenicsx.parallel import reduce
 from soar_fenicsx.pde import forms
 from soar_fenicsx.pde.domain import Domain
+from soar_fenicsx.pde.facets import exterior
 from soar_fenicsx.pde.matrices import Sparse
 from soar_fenicsx.regularization.operator import Array, Indices, divide
 
@@ -46,10 +46,8 @@ class Surface:
     """The exterior facets that this rank owns."""
 
     def __init__(self, body: Domain) -> None:
-        self.body, self.comm, topology = body, body.comm, body.mesh.topology
-        topology.create_connectivity(body.dimension - 1, body.dimension)
-        self.facets = dolfinx.mesh.exterior_facet_indices(topology)
-        self.nodes = facet_nodes(body, self.facets)
+        self.body, self.comm, self.facets = body, body.comm, exterior(body)
+        self.nodes = self.facets.nodes
         self.corners = body.local_points[self.nodes]
         self.centres = self.corners.mean(axis=1)
         self.radii = np.linalg.norm(self.corners - self.centres[:, None], axis=2).max(axis=1)
@@ -60,12 +58,15 @@ class Surface:
 
     def mass(self, chosen: np.ndarray, weight: Array | float = 1.0) -> Sparse:
         """∫ weight u v over the chosen facets, for a weight given on cells."""
-        function = forms.cell_function(self.body.cells, weight)
-        return Sparse.assemble(forms.boundary_mass(self.body.space, self.facets[chosen], function))
+        layer = self.facets.layer
+        values = weight[layer.cells] if isinstance(weight, np.ndarray) else weight
+        function = forms.cell_function(layer.domain.cells, values)
+        form = forms.boundary_mass(layer.domain.space, self.facets.indices[chosen], function)
+        return layer.restriction.transposed() @ Sparse.assemble(form) @ layer.restriction
 
     @cached_property
     def whole_mass(self) -> Sparse:
-        return self.mass(np.ones(len(self.facets), dtype=bool))
+        return self.mass(np.ones(len(self.nodes), dtype=bool))
 
     @cached_property
     def owned_nodes(self) -> Indices:
@@ -95,7 +96,7 @@ class Surface:
         distances, facets = np.full(count, np.inf), np.zeros(count, dtype=np.int64)
         weights = np.zeros((count, self.body.dimension))
         snapped = np.zeros(count, dtype=bool)
-        if len(self.facets):
+        if len(self.nodes):
             _, first = np.unique(self.nodes, return_index=True)
             tree = scipy.spatial.KDTree(self.corners.reshape(-1, self.body.dimension)[first])
             distances, nearest = tree.query(points)
@@ -137,16 +138,6 @@ class Surface:
             rows.append(np.repeat(np.arange(len(points)), [len(hit) for hit in hits]))
             facets.append(group[np.fromiter(chain.from_iterable(hits), dtype=np.int64)])
         return np.concatenate(rows), np.concatenate(facets)
-
-
-def facet_nodes(body: Domain, facets: np.ndarray) -> np.ndarray:
-    """The local nodes of each facet."""
-    topology, dimension = body.mesh.topology, body.dimension
-    node_of_vertex = np.zeros(len(body.local_points), dtype=np.int32)
-    node_of_vertex[topology.connectivity(dimension, 0).array] = body.space.dofmap.list.ravel()
-    return node_of_vertex[
-        topology.connectivity(dimension - 1, 0).array.reshape(-1, dimension)[facets]
-    ]
 
 
 def _nearest(points: Array, corners: Array) -> tuple[Array, Array]:

@@ -13,7 +13,7 @@ from soar_fenicsx.inversion.checks import examine
 from soar_fenicsx.inversion.constant import outer_radius
 from soar_fenicsx.inversion.operators import Operators
 from soar_fenicsx.inversion.plan import make_plan
-from soar_fenicsx.pde.domain import SourceSpace
+from soar_fenicsx.pde.source_space import SourceSpace
 
 FORMULATIONS = ["ccbm", "boundary", "kohn-vogelius"]
 

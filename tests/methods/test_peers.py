@@ -14,7 +14,7 @@ from regpy.solvers.linear.landweber import Landweber
 import soar_fenicsx as soar
 from soar_fenicsx.inversion.operators import Operators
 from soar_fenicsx.inversion.plan import make_plan
-from soar_fenicsx.pde.domain import SourceSpace
+from soar_fenicsx.pde.source_space import SourceSpace
 
 
 @pytest.fixture(scope="module")
