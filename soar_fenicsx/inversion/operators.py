@@ -100,7 +100,12 @@ class Operators:
 
     def boundary(self, index: int, space: SourceSpace, weights: Array | None = None) -> Boundary:
         channel, blend = self.channels[index], self.blends[index]
-        return Boundary(channel, space, self._monitor_budget, blend, weights)
+        # For a solve or two, CCBM's multigrid cycle costs less than setting up another, unless a
+        # strong coupling has made the two matrices unlike.
+        brief = self.plan.formulation == "ccbm" and self._monitor_budget.solves <= 2
+        borrows = brief and self.couplings[index] <= 3 * channel.conductance
+        cycle = self.formulation(index, space).solver.cycle if borrows else None
+        return Boundary(channel, space, self._monitor_budget, blend, weights, cycle)
 
     def formulation(self, index: int, space: SourceSpace) -> Formulation:
         channel = self.channels[index]

@@ -4,8 +4,9 @@ import numpy as np
 from petsc4py import PETSc
 
 from soar_fenicsx.pde.matrices import COMPLEX, Sparse
+from soar_fenicsx.pde.petsc_options import PREFIX
 from soar_fenicsx.pde.planning import Budget
-from soar_fenicsx.pde.solvers import PREFIX, Solver
+from soar_fenicsx.pde.solvers import Solver
 from soar_fenicsx.regularization.operator import Array
 
 # It keeps the preconditioned vectors, which saves a cycle at the end of each solve.
@@ -58,17 +59,13 @@ class _Presb:
     def __init__(self, real: Sparse, imaginary: Sparse, symmetric: bool) -> None:
         self._coupling, total = imaginary.petsc, (real.thinned + imaginary).petsc
         total.setOption(PETSc.Mat.Option.SYMMETRIC, symmetric)
-        self._cycle = PETSc.PC().create(real.comm)
-        self._cycle.setOptionsPrefix(PREFIX)
-        self._cycle.setOperators(total)
+        self.cycle = PETSc.PC().create(real.comm)
+        self.cycle.setOptionsPrefix(PREFIX)
+        self.cycle.setOperators(total)
         self._work = [total.createVecRight() for _ in range(3)]
 
-    def set_up(self) -> None:
-        self._cycle.setFromOptions()
-        self._cycle.setUp()
-
     def apply(self, _: PETSc.PC, x: PETSc.Vec, y: PETSc.Vec, transpose: bool = False) -> None:
-        cycle = self._cycle.applyTranspose if transpose else self._cycle.apply
+        cycle = self.cycle.applyTranspose if transpose else self.cycle.apply
         load, both, imaginary = self._work
         first, second = x.array_r.reshape(2, -1)
         np.subtract(first, second, out=load.array_w)

@@ -4,6 +4,7 @@ import math
 from abc import abstractmethod
 
 import numpy as np
+from petsc4py import PETSc
 
 from soar_fenicsx.parallel import reduce
 from soar_fenicsx.pde.coupled import CoupledSolver
@@ -86,6 +87,7 @@ class Boundary(Formulation):
     Args:
         blend: γ. With zero, u solves the Neumann or Robin problem.
         weights: One for each of this rank's measurements.
+        cycle: As for `RealSolver`.
     """
 
     solver: RealSolver
@@ -97,17 +99,18 @@ class Boundary(Formulation):
         budget: Budget,
         blend: float,
         weights: Array | None = None,
+        cycle: PETSc.PC | None = None,
     ) -> None:
         super().__init__(channel, space, channel.sensors.space)
         self.blend, self.weights = blend, 1.0 if weights is None else weights[:, None]
 
         def build() -> RealSolver:
             matrix = channel.matrix + blend * channel.sensors.coupling if blend else channel.matrix
-            return RealSolver(matrix, channel.body.dimension, budget)
+            return RealSolver(matrix, channel.body.dimension, budget, cycle=cycle)
 
         # Without a blend, data at other points can share the solver.
         key = (channel, blend) if blend else channel.matrix
-        self.solver = channel.equation.solver("boundary", key, budget, build)
+        self.solver = channel.equation.solver("boundary", (key, cycle), budget, build)
 
     def respond(self, load: Array, values: Array | None = None) -> Array:
         if values is None:

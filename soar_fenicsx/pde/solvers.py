@@ -1,54 +1,29 @@
 """One PETSc KSP for each matrix, set up once for all its state and adjoint solves."""
 
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Protocol
 
-from mpi4py import MPI
-
 import numpy as np
 from petsc4py import PETSc
 
-from soar_fenicsx.errors import InputError, SolverError, warn
+from soar_fenicsx.errors import InputError, SolverError
 from soar_fenicsx.parallel import reduce
 from soar_fenicsx.pde.matrices import Sparse, by_column
+from soar_fenicsx.pde.petsc_options import BLOCK, PREFIX, defaults, in_database
 from soar_fenicsx.pde.planning import Budget, choose
 from soar_fenicsx.regularization.operator import Array
 
-PREFIX = "soar_"
-_BLOCK = 64
 _UNKNOWN_TYPE = 86  # PETSc's error code
-_DIRECT = {
-    "ksp_type": "preonly",
-    "pc_factor_mat_solver_type": "mumps",
-    "mat_mumps_icntl_14": 60,
-    "mat_mumps_icntl_27": _BLOCK,
-}
-# MUMPS's block low-rank LDLᵀ, with nothing dropped, is several times faster than its plain one.
-_LARGE_DIRECT = {"mat_mumps_icntl_35": 2, "mat_mumps_cntl_7": 1e-14}
-_MULTIGRID = {
-    "ksp_rtol": 1e-8,
-    "ksp_atol": 0.0,
-    "ksp_max_it": 500,
-    "ksp_norm_type": "unpreconditioned",
-    "ksp_gmres_restart": 40,
-    "pc_type": "gamg",
-    "pc_use_amat": False,
-    "pc_gamg_threshold": 0.005,
-    "pc_gamg_aggressive_coarsening": 1,
-    "pc_gamg_coarse_eq_limit": 500,
-    "mg_levels_ksp_type": "richardson",
-    "mg_levels_ksp_max_it": 1,
-    "mg_levels_pc_type": "sor",
-}
 
 
 class Outer(Protocol):
-    """A preconditioner written in Python, around one that PETSc's options describe."""
+    """A preconditioner written in Python, around a cycle that PETSc's options describe."""
 
-    def set_up(self) -> None: ...
+    @property
+    def cycle(self) -> PETSc.PC: ...
 
 
 @dataclass
@@ -65,6 +40,7 @@ class Solver:
     Attributes:
         route: "direct" or "multigrid".
         iterations: The most Krylov iterations that a solve took.
+        cycle: The multigrid preconditioner, if there is one.
     """
 
     def __init__(self, matrix: Sparse, dimension: int, budget: Budget, coupled: bool) -> None:
@@ -73,6 +49,7 @@ class Solver:
         self._kind = (self._nodes, dimension, coupled, self.comm)
         self.route = choose(budget, *self._kind)
         self.iterations, self._tally = 0, Tally()
+        self.cycle: PETSc.PC | None = None
         self._options, self._checked = budget.options, False
         self._ksp = PETSc.KSP().create(self.comm)
         self._ksp.setOptionsPrefix(PREFIX)
@@ -103,22 +80,20 @@ class Solver:
         self._matrix, self._vectors = matrix, matrix.createVecs()
         for each in (matrix, nearby or matrix):
             each.setOption(PETSc.Mat.Option.SYMMETRIC, self.symmetric)
-        # SOR has no transpose for a matrix that is not symmetric.
-        options = (
-            _MULTIGRID | multigrid | ({} if self.symmetric else {"mg_levels_pc_type": "bjacobi"})
-        )
-        if self.route == "direct":
-            options = _DIRECT | {"pc_type": "cholesky" if self.symmetric else "lu"}
-            options |= _LARGE_DIRECT if self._nodes > 20_000 else {}
-        with _petsc_options(options, self._options, self.comm):
+        options = defaults(self.route, self._nodes, self.symmetric)
+        options |= multigrid if self.route == "multigrid" else {}
+        with in_database(options, self._options, self.comm):
             self._ksp.setOperators(matrix, nearby)
             self._ksp.setFromOptions()
             if outer:
-                outer.set_up()
+                outer.cycle.setFromOptions()
+                outer.cycle.setUp()
                 self._ksp.pc.setType("python")
                 self._ksp.pc.setPythonContext(outer)
             self._ksp.setUp()
             self._ksp.setUpOnBlocks()
+        if self.route == "multigrid":
+            self.cycle = outer.cycle if outer else self._ksp.pc
 
     def _solve(self, loads: np.ndarray, transpose: bool) -> np.ndarray:
         transpose = transpose and not self.symmetric
@@ -144,8 +119,8 @@ class Solver:
     def _solve_blocks(self, loads: np.ndarray) -> np.ndarray:
         loads = np.asfortranarray(loads, PETSc.ScalarType)
         states = np.empty_like(loads)
-        for first in range(0, loads.shape[1], _BLOCK):
-            pair = [self._dense(block[:, first : first + _BLOCK]) for block in (loads, states)]
+        for first in range(0, loads.shape[1], BLOCK):
+            pair = [self._dense(block[:, first : first + BLOCK]) for block in (loads, states)]
             self._ksp.matSolve(*pair)
             self._require_convergence()
             for dense in pair:
@@ -201,41 +176,40 @@ class RealSolver(Solver):
 
     Args:
         penalized: Some rows hold a huge penalty, so the plain residual hides the others' error.
+        cycle: The multigrid cycle of a similar matrix, to use in place of a new one.
     """
 
     def __init__(
-        self, matrix: Sparse, dimension: int, budget: Budget, *, penalized: bool = False
+        self,
+        matrix: Sparse,
+        dimension: int,
+        budget: Budget,
+        *,
+        penalized: bool = False,
+        cycle: PETSc.PC | None = None,
     ) -> None:
         super().__init__(matrix, dimension, budget, coupled=False)
-        options = {"ksp_type": "cg" if self.symmetric else "gmres"}
+        options = {"ksp_type": "cg" if self.symmetric and not cycle else "gmres"}
         options |= {"ksp_norm_type": "preconditioned"} if penalized else {}
-        # Beside a penalty, every other entry would count as tiny.
-        thin = self.route == "multigrid" and not penalized
         with self._guarded():
-            self._set_up(matrix.petsc, options, nearby=matrix.thinned.petsc if thin else None)
+            # Beside a penalty, every other entry would count as tiny.
+            if self.route == "direct" or penalized:
+                self._set_up(matrix.petsc, options)
+            elif cycle:
+                self._set_up(matrix.petsc, options, outer=_Borrowed(cycle))
+            else:
+                self._set_up(matrix.petsc, options, nearby=matrix.thinned.petsc)
 
     def solve(self, loads: Array, *, transpose: bool = False) -> Array:
         return self._solve(loads, transpose).real
 
 
-@contextmanager
-def _petsc_options(
-    defaults: Mapping[str, object], chosen: Mapping[str, object], comm: MPI.Comm
-) -> Iterator[None]:
-    """Our defaults, overruled by `-soar_…` in PETSc's database, overruled by the chosen ones."""
-    database = PETSc.Options(PREFIX)
-    before = database.getAll()
-    chosen = {name.lstrip("-"): value for name, value in chosen.items()}
-    options = {**defaults, **before, **chosen}
-    for name, value in options.items():
-        database[name] = value
-    try:
-        yield
-        for name in chosen:
-            if not comm.allreduce(PETSc.Options().used(PREFIX + name), MPI.LOR):
-                warn(f"The PETSc option '{name}' was not used by every solver.")
-    finally:
-        for name in options:
-            del database[name]
-        for name, value in before.items():
-            database[name] = value
+@dataclass(frozen=True)
+class _Borrowed:
+    cycle: PETSc.PC
+
+    def apply(self, _: PETSc.PC, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        self.cycle.apply(x, y)
+
+    def applyTranspose(self, _: PETSc.PC, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        self.cycle.applyTranspose(x, y)

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import ClassVar, Self
 
 from soar_fenicsx.errors import InputError, require_positive
-from soar_fenicsx.regularization.operator import divide
+from soar_fenicsx.regularization.operator import Array, divide
 from soar_fenicsx.regularization.state import State
 
 
@@ -200,22 +200,33 @@ class DRM(Method):
 
 @dataclass(frozen=True)
 class CGLS(Method):
-    """Conjugate gradients on the normal equations. Its velocity is the next search direction."""
+    """Conjugate gradients on the normal equations."""
 
     krylov = True
     takes_bounds = False
 
     def advance(self, state: State) -> State:
-        operator = state.problem.operator
-        inner = operator.sources.inner
-        direction = state.velocity if state.iteration else -state.gradient
+        operator, gradient = state.problem.operator, state.gradient
+        inner, direction = operator.sources.inner, -gradient
+        if state.iteration:
+            # The usual β times the last direction, in terms of the last displacement.
+            last = state.change if isinstance(state, _Stepped) else operator.apply(state.velocity)
+            ratio = divide(inner(gradient, gradient), operator.data.inner(last, last))
+            direction = direction + ratio * state.velocity
         image = operator.apply(direction)
-        length = divide(-inner(state.gradient, direction), operator.data.inner(image, image))
-        source, residual = state.source + length * direction, state.residual + length * image
-        new = State(state.problem, state.iteration + 1, source, direction, residual)
-        ratio = divide(inner(new.gradient, new.gradient), inner(state.gradient, state.gradient))
-        new.velocity = ratio * direction - new.gradient
-        return new
+        length = divide(-inner(gradient, direction), operator.data.inner(image, image))
+        return _Stepped(state, length * direction, length * image)
+
+
+class _Stepped(State):
+    """An iterate that knows the change of its residual. One from a checkpoint does not."""
+
+    __slots__ = ("change",)
+
+    def __init__(self, last: State, step: Array, change: Array) -> None:
+        residual = last.residual + change
+        super().__init__(last.problem, last.iteration + 1, last.source + step, step, residual)
+        self.change = change
 
 
 @dataclass(frozen=True, kw_only=True)

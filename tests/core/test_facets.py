@@ -11,7 +11,9 @@ from bodies import ball, box
 import soar_fenicsx as soar
 from soar_fenicsx.pde.domain import Domain
 from soar_fenicsx.pde.facets import exterior, interfaces
+from soar_fenicsx.pde.sensors import Sensors
 from soar_fenicsx.pde.subdomain import Subdomain
+from soar_fenicsx.pde.surface import Surface
 
 comm = MPI.COMM_WORLD
 
@@ -99,3 +101,12 @@ def test_a_run_makes_no_facets_or_edges_of_the_whole_mesh(tmp_path):
     result = soar.reconstruct(blank.with_data(soar.simulate(blank, 1.0, noise=0.01)))
     result.save(comm.bcast(tmp_path / "out"), plots=False)
     assert not has_made(mesh, 1) and not has_made(mesh, 2)
+
+
+@pytest.mark.parametrize("name", ["cube", "disk"])
+def test_boundary_nodes_are_placed_as_a_search_would_place_them(name):
+    surface = Surface(body := Domain(MESHES[name]()))
+    for location in (surface.locate_nodes(), surface.locate(surface.all_points, 0.1)):
+        sensors = Sensors(surface, surface.all_points, location)
+        assert (sensors.gather(sensors.sample(body.points)) == surface.all_points).all()
+        assert sensors.nodal.all() and not location.distances.any()

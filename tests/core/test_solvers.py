@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from bodies import box, comm, middle
+import ufl
+from bodies import box, comm, gap, measured, middle
 
 import soar_fenicsx as soar
 from soar_fenicsx.pde import planning
@@ -60,3 +61,39 @@ def test_options_pass_through_and_a_misspelt_one_is_named():
     assert RealSolver(matrix, 2, Budget("multigrid")).accuracy == 1e-8
     with pytest.warns(soar.SoarWarning, match="ksp_rtoll"):
         RealSolver(matrix, 2, Budget(options={"ksp_rtoll": 1e-3}))
+
+
+def drifting(u, v):
+    return (ufl.inner(ufl.grad(u), ufl.grad(v)) + ufl.inner(u + 3 * u.dx(0), v)) * ufl.dx
+
+
+@pytest.mark.parametrize("model", [{}, {"reaction": 1e-4}, {"form": drifting}])
+@pytest.mark.filterwarnings("ignore::soar_fenicsx.SoarWarning")
+def test_the_last_misfit_borrows_the_cycle_of_a_mild_coupling(model):
+    problem = measured(box(10, 3), region=middle(3), **model)
+    options = {"stop": "none", "max_iterations": 20}
+
+    def shared():
+        solvers = problem.channels[0].equation._solvers
+        return solvers["ccbm"][1].cycle == solvers["boundary"][1].cycle
+
+    for coupling, borrows in ((1.0, True), (100.0, False)):
+        exact = soar.reconstruct(problem, linear_solver="direct", coupling=coupling, **options)
+        cycled = soar.reconstruct(problem, linear_solver="multigrid", coupling=coupling, **options)
+        assert shared() == borrows and gap(cycled, exact) < 1e-5
+        forward = soar.simulate(problem, cycled.source)
+        assert cycled.fit["predicted"] == pytest.approx(forward, rel=1e-6)
+    soar.reconstruct(problem, linear_solver="multigrid", coupling=1.0, **options)
+    soar.reconstruct(problem, linear_solver="multigrid", coupling=1.0)
+    assert not shared()
+
+
+@pytest.mark.parametrize("route", ["direct", "multigrid"])
+def test_a_form_that_leaves_nodes_out_is_an_error(route):
+    def half(u, v):
+        left = ufl.conditional(ufl.real(ufl.SpatialCoordinate(mesh)[0]) < 0.5, 1, 0)
+        return left * (ufl.inner(ufl.grad(u), ufl.grad(v)) + ufl.inner(u, v)) * ufl.dx
+
+    problem = soar.SourceProblem(mesh := box(10, 3), dirichlet=1.0, form=half)
+    with pytest.raises(soar.SolverError, match="linear solver failed"):
+        soar.reconstruct(problem, linear_solver=route)

@@ -11,9 +11,9 @@ from soar_fenicsx.regularization.driver import iterate
 from soar_fenicsx.regularization.fast import UntilStopped, iterate_projected
 from soar_fenicsx.regularization.krylov import Basis
 from soar_fenicsx.regularization.lowrank import Dense, Screened
-from soar_fenicsx.regularization.methods import METHODS, SOAR, Nesterov
+from soar_fenicsx.regularization.methods import CGLS, METHODS, SOAR, Nesterov
 from soar_fenicsx.regularization.operator import Diagonal, Space
-from soar_fenicsx.regularization.state import LeastSquares
+from soar_fenicsx.regularization.state import LeastSquares, State
 from soar_fenicsx.regularization.stopping import Never
 from soar_fenicsx.regularization.watch import Watch
 
@@ -111,3 +111,12 @@ def test_screening_follows_the_full_iteration():
 def test_bad_settings(settings):
     with pytest.raises(InputError, match=next(iter(settings))):
         SOAR(**settings)
+
+
+def test_cgls_needs_no_memory_beyond_a_checkpoint_and_ends_in_four_steps():
+    whole = resumed = PROBLEM.start()
+    for _ in VALUES:
+        whole, resumed = CGLS().advance(whole), CGLS().advance(resumed)
+        resumed = State(PROBLEM, resumed.iteration, resumed.source, resumed.velocity)
+        assert resumed.source == pytest.approx(whole.source, rel=1e-5)
+    assert whole.source == pytest.approx(1, rel=1e-5)

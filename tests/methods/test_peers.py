@@ -67,3 +67,9 @@ class TestAgreement:
         assert ours(problem, soar.Tikhonov(regularization=1e-7), 1, fast) == pytest.approx(
             theirs, rel=1e-6
         )
+
+
+def test_cgls_takes_two_solves_a_step(dense):
+    result = soar.reconstruct(dense[0], soar.CGLS(), stop="none", max_iterations=3, fast=False)
+    # One more makes the data, and one the last misfit.
+    assert result.pde_solves == 2 * 3 + 2
