@@ -1,4 +1,4 @@
-"""The cube through the public API: cube_ours.py CELLS FOLDER data|fixed|cgls|auto [ITERATIONS]."""
+"""The cube through the public API: CELLS FOLDER data|auto|fixed [SOLVER]|cgls ITERATIONS."""
 
 import json
 import sys
@@ -42,9 +42,10 @@ elif mode == "cgls":
         problem, soar.CGLS(), stop="none", max_iterations=int(sys.argv[4]), coupling=1.0, fast=False
     )
 else:
+    options = {"coupling": 1.0, "linear_solver": (*sys.argv, "auto")[4]}
     method = soar.SOAR(step=case.STEP, damping=f"{case.DAMPING}/t", start_time=3 * case.STEP)
     result = soar.reconstruct(
-        problem, method, stop="none", max_iterations=case.ITERATIONS, coupling=1.0
+        problem, method, stop="none", max_iterations=case.ITERATIONS, **options
     )
 
 grid, points = np.zeros_like(data), problem.source_space.tabulate_dof_coordinates()

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -32,14 +33,14 @@ def run(
     *arguments: object, cores: int, ranks: int = 1, python: str = sys.executable, **variables: str
 ) -> Measured:
     """Memory is the peak of the sum over all processes. The output is parsed, if it is JSON."""
-    mpirun = shutil.which("mpirun", path=Path(sys.executable).parent) or "mpirun"
+    mpirun = shutil.which("mpirun", path=Path(python).parent) or "mpirun"
     command = [*([mpirun, "-n", str(ranks)] if ranks > 1 else []), python, *map(str, arguments)]
     allowed = ",".join(map(str, sorted(os.sched_getaffinity(0))[:cores]))
+    # An installed package has its bytecode, and a checkout should be measured alike.
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | variables
     with tempfile.TemporaryFile("w+") as output:
         start, peak = time.perf_counter(), 0
-        process = psutil.Popen(
-            ["taskset", "-c", allowed, *command], stdout=output, env=os.environ | variables
-        )
+        process = psutil.Popen(["taskset", "-c", allowed, *command], stdout=output, env=environment)
         while process.poll() is None:
             with suppress(psutil.Error):
                 family = [process, *process.children(recursive=True)]
@@ -54,6 +55,18 @@ def run(
     with suppress(ValueError):
         text = json.loads(text)
     return Measured(seconds, peak / 1e9, text)
+
+
+def in_turns(contenders: Mapping[str, Callable[[], Measured]], rounds: int) -> list[Measured]:
+    """The median run of each. They take turns, since a shared machine's speed drifts."""
+    turns = [[contender() for contender in contenders.values()] for _ in range(rounds)]
+    medians = []
+    for name, runs in zip(contenders, zip(*turns, strict=True), strict=True):
+        ordered = sorted(runs, key=lambda measured: measured.seconds)
+        medians.append(median := ordered[rounds // 2])
+        span = f"{ordered[0].seconds:.1f} to {ordered[-1].seconds:.1f} s"
+        print(f"  {name}: {median} ({span}) {median.output}", flush=True)
+    return medians
 
 
 def report(what: str, value: float, relation: str, target: float) -> None:
