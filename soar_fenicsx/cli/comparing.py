@@ -14,6 +14,7 @@ from soar_fenicsx.inversion.plan import Plan
 from soar_fenicsx.inversion.reconstruct import each_result
 from soar_fenicsx.inversion.result import Result
 from soar_fenicsx.io.case.building import Study
+from soar_fenicsx.io.case.simulating import true_source
 from soar_fenicsx.io.folder import Staging, check_writable
 from soar_fenicsx.io.saving import facts
 from soar_fenicsx.io.tables import write_csv
@@ -44,7 +45,7 @@ def compare(
         warn(f"Of the {len(study.files)} data files, only {study.files[0]} is compared on.")
     problem, rows, histories = study.problems[0], [], {}
     console.say(*understood(facts(problem)))
-    truth = study.truth(problem) if study.knows_truth else None
+    truth = true_source(study, problem)
     # An untimed run, so that the first method does not pay for the factorizations of all.
     console.progress("Setting up")
     _solve(

@@ -37,16 +37,18 @@ def illustrate(
     console: Console, folders: Sequence[Path], pictures: bool, nifti: bool
 ) -> list[Path]:
     """Add pictures, or a NIfTI volume, to results whose numbers are saved."""
-    from soar_fenicsx.plots import draw
+    from soar_fenicsx.plots import draw_each
 
-    written = []
-    for done, folder in enumerate(folders if pictures or nifti else []):
-        console.progress("Drawing", done, len(folders))
-        if nifti:
-            from soar_fenicsx.io.nifti import export_nifti
+    written: list[Path] = []
+    if nifti:
+        from soar_fenicsx.io.nifti import export_nifti
 
-            written.append(export_nifti(folder))
-        written += draw(folder) if pictures else []
+        written += map(export_nifti, folders)
+    if pictures:
+        console.progress("Drawing", 0, len(folders))
+        for done, files in enumerate(draw_each(folders), 1):
+            console.progress("Drawing", done, len(folders))
+            written += files
     shown = [
         file for file in written if file.name in ("source.png", "report.html", "source.nii.gz")
     ]

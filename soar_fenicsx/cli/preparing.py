@@ -9,6 +9,7 @@ from soar_fenicsx import examples
 from soar_fenicsx.cli.console import Console
 from soar_fenicsx.errors import InputError
 from soar_fenicsx.io.case.building import Study
+from soar_fenicsx.io.case.simulating import simulated, simulated_noise
 from soar_fenicsx.io.folder import check_writable
 from soar_fenicsx.io.tables import write_csv
 from soar_fenicsx.parallel import on_root
@@ -23,7 +24,7 @@ def simulate(console: Console, case: Path, overrides: Sequence[str], output: Pat
         raise InputError(f"The data are written as CSV, so {output} should end in .csv.")
     on_root(comm, lambda: check_writable(output.parent))
     console.progress("Simulating")
-    columns = study.simulated()
+    columns = simulated(study)
 
     def write() -> None:
         with explained(output):
@@ -32,7 +33,7 @@ def simulate(console: Console, case: Path, overrides: Sequence[str], output: Pat
                 write_csv(draft, columns)
 
     on_root(comm, write)
-    points, noise = len(columns["x"]), study.simulated_noise
+    points, noise = len(columns["x"]), simulated_noise(study)
     console.say(f"Wrote {points:,} points with {noise:.2%} noise to {output}")
     console.outcome({"file": str(output), "points": points, "noise": noise})
 

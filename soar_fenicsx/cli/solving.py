@@ -18,6 +18,7 @@ from soar_fenicsx.io import saving
 from soar_fenicsx.io.batch import INDEX_FILES, result_folders, write_index
 from soar_fenicsx.io.case.building import Study
 from soar_fenicsx.io.case.reading import is_batch
+from soar_fenicsx.io.case.simulating import true_source
 from soar_fenicsx.io.checkpoint import Checkpoint
 from soar_fenicsx.io.folder import check_writable
 from soar_fenicsx.io.nifti import FILE as NIFTI
@@ -49,7 +50,7 @@ def solve(
         output / "checkpoint", resume=resume, seconds=study.case.solver.checkpoint_seconds
     )
     plan = study.plan(progress=console.progress, checkpoint=checkpoint)
-    truth = study.truth(study.problems[0]) if study.knows_truth else None
+    truth = true_source(study, study.problems[0])
     reading = time.perf_counter() - start
     summaries: dict[int, dict[str, Any]] = {}
     for index, result in each_result(study.problems, plan, stored=True):
@@ -83,7 +84,7 @@ def check(console: Console, case: Path, overrides: Sequence[str]) -> None:
     for name in ("initial", "velocity"):
         if (given := getattr(plan, name)) is not None:
             problem.on_region(name, given)
-    study.truth(problem)
+    true_source(study, problem)
     stop = plan.stop.name if plan.stop else "auto"
     solver = {"method": plan.method_name, "formulation": plan.formulation, "stop": stop}
     console.say(f"Regions: {', '.join(dict.fromkeys(problem.region_names.values()))}")

@@ -17,6 +17,7 @@ from soar_fenicsx.examples.phantom import mouse_mesh
 from soar_fenicsx.inversion.problem import Problem
 from soar_fenicsx.inversion.simulation import perturbed
 from soar_fenicsx.io.case.building import Study
+from soar_fenicsx.io.case.simulating import simulated
 from soar_fenicsx.io.folder import check_writable
 from soar_fenicsx.io.formula import Formula
 from soar_fenicsx.io.meshes import Ball, MeshArrays, mesh_shape, write_gmsh
@@ -59,7 +60,7 @@ def _write(name: str, folder: Path) -> None:
         mesh, data, case = (Path(scratch, file) for file in _FILES)
         case.write_bytes(files(__package__).joinpath(f"{name}.toml").read_bytes())
         write_gmsh(mesh, MESHES[name]())
-        write_csv(data, Study(case, (), MPI.COMM_SELF).simulated())
+        write_csv(data, simulated(Study(case, (), MPI.COMM_SELF)))
         folder.mkdir(parents=True, exist_ok=True)
         for file in (mesh, data, case):
             with atomic_file(folder / file.name) as draft:

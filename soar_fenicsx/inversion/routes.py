@@ -47,10 +47,12 @@ class Routes:
         plan, problem = operators.plan, operators.first
         self.plan, self.problem = plan, problem
         self.sensitivity = Sensitivity(operators, watch) if plan.lumped else None
-        self.space = SourceSpace(problem.region, plan.source_space)
-        if self.sensitivity:
-            weighted = SourceSpace(problem.region, weights=self.sensitivity.depth_weights)
-            self.space = weighted if plan.depth_weighting else operators.unweighted
+        if not self.sensitivity:
+            self.space = SourceSpace(problem.region, plan.source_space)
+        elif plan.depth_weighting:
+            self.space = SourceSpace(problem.region, weights=self.sensitivity.depth_weights)
+        else:
+            self.space = operators.unweighted
         self.watch.stage("Setting up the solver")
         self.parts = operators.formulations(self.space)
         self.initial = None

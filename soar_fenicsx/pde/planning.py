@@ -4,26 +4,34 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from mpi4py import MPI
 
 import psutil
 
 from soar_fenicsx.errors import InputError
+from soar_fenicsx.pde.matrices import COMPLEX
 
 type Route = Literal["direct", "multigrid"]
 
-# Measured on tetrahedral cubes with one core, per node or per power of the node count n that
-# nested dissection predicts. Only their ratios matter. Pairs are for (real, coupled) systems.
-_FACTOR_SECONDS = (4.5e-10, 2e-9)  # n² in 3D
-_FACTOR_BYTES = (130.0, 420.0)  # n^(4/3) in 3D
-_SUBSTITUTION_SECONDS = (2e-8, 6e-8)  # n^(4/3) in 3D
-_MULTIGRID_SECONDS = (1.4e-6, 4.3e-6)  # n
-_MULTIGRID_BYTES = (700.0, 1900.0)  # n
-_PLANE_FACTOR_BYTES = (900.0, 2600.0)  # n, in 2D
-# The mesh, its facets, the matrices, a multigrid solver and the Krylov bases.
-BYTES_PER_NODE = {2: 2500.0, 3: 5000.0}
+
+class _Costs(NamedTuple):
+    """For n nodes, fitted to cubes and unstructured meshes of 9,000 to 120,000 on one core."""
+
+    factor_seconds: float  # per n^1.6 in 3D
+    factor_bytes: float  # per n^(4/3) in 3D
+    plane_factor_bytes: float  # per n in 2D
+    substitution_seconds: float  # per n^(4/3) in 3D
+    multigrid_seconds: float  # per n
+    multigrid_bytes: float  # per n
+
+
+_REAL = _Costs(5.5e-8, 150, 900, 2.4e-8, 1.3e-6, 700)
+_REAL_BLOCKS = _Costs(2.6e-7, 480, 2600, 8e-8, 3.9e-6, 1900)
+_COMPLEX = _Costs(1.05e-7, 290, 1700, 4.5e-8, 2.5e-6, 1500)
+# The mesh, the matrices, a multigrid solver and the Krylov bases.
+BYTES_PER_NODE = {2: 2500.0, 3: 4000.0}
 
 
 @dataclass(frozen=True)
@@ -45,19 +53,19 @@ class Budget:
 
 def choose(budget: Budget, nodes: int, dimension: int, coupled: bool, comm: MPI.Comm) -> Route:
     """The faster route among those that fit."""
+    costs = _COMPLEX if COMPLEX else _REAL_BLOCKS if coupled else _REAL
     fill = nodes ** (4 / 3)
-    factors = _FACTOR_BYTES[coupled] * fill
-    if dimension == 2:
-        factors = _PLANE_FACTOR_BYTES[coupled] * nodes
-    substitution = _SUBSTITUTION_SECONDS[coupled] * fill / min(budget.block, 64) ** 0.45
-    direct = _FACTOR_SECONDS[coupled] * nodes**2 + budget.solves * substitution
-    multigrid = (budget.solves + 3) * _MULTIGRID_SECONDS[coupled] * nodes
+    factors = costs.plane_factor_bytes * nodes if dimension == 2 else costs.factor_bytes * fill
+    # Most of a substitution goes into reading the factors, which a block does once.
+    substitution = costs.substitution_seconds * fill * (0.14 + 0.86 / budget.block)
+    direct = costs.factor_seconds * nodes**1.6 + budget.solves * substitution
+    multigrid = (budget.solves + 3) * costs.multigrid_seconds * nodes
     faster = dimension == 2 or direct < multigrid + 0.5
     if budget.route == "direct":
         advice = 'Set linear_solver = "auto" or "multigrid".'
         require_memory(factors, f"Factorizing a matrix of {nodes:,} nodes", comm, advice)
     elif budget.route == "multigrid" or not faster or factors > 0.5 * available_memory(comm):
-        require_memory(_MULTIGRID_BYTES[coupled] * nodes, f"Multigrid on {nodes:,} nodes", comm)
+        require_memory(costs.multigrid_bytes * nodes, f"Multigrid on {nodes:,} nodes", comm)
         return "multigrid"
     return "direct"
 

@@ -1,5 +1,6 @@
 """Pictures and the report of a result. The libraries that draw are imported on first use."""
 
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -23,17 +24,24 @@ FILES = (
 
 def draw(folder: Path) -> list[Path]:
     """Add the pictures and the report to a result folder. A failure only warns."""
+    [files] = draw_each([folder])
+    return files
+
+
+def draw_each(folders: Iterable[Path]) -> Iterator[list[Path]]:
+    """`draw` for one folder after another, with one start of PyVista."""
     from soar_fenicsx.plots.renderer import Renderer
 
-    try:
-        # Started first, so that PyVista loads while Matplotlib and the result do.
-        with Renderer() as renderer:
-            from soar_fenicsx.plots.drawing import draw_folder
+    # Started first, so that PyVista loads while Matplotlib and the result do.
+    with Renderer() as renderer:
+        for folder in folders:
+            try:
+                from soar_fenicsx.plots.drawing import draw_folder
 
-            return draw_folder(folder, renderer)
-    except Exception as error:
-        warn(f"No pictures were added to {folder}; `soar report` tries again. {error}")
-        return []
+                yield draw_folder(folder, renderer)
+            except Exception as error:
+                warn(f"No pictures were added to {folder}; `soar report` tries again. {error}")
+                yield []
 
 
 def source_figure(saved: "SavedResult") -> "Figure":

@@ -37,7 +37,7 @@ def serve() -> None:
     # Whatever a library prints must not get between the images.
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
-    # The process is short-lived, and collecting would slow its imports.
+    # Collecting would only slow the imports.
     gc.disable()
     import pyvista
 
@@ -45,6 +45,8 @@ def serve() -> None:
     plotter = pyvista.Plotter(off_screen=True, window_size=[64, 64], lighting="none")
     plotter.background_color = "white"
     plotter.show(auto_close=False)
+    gc.freeze()
+    gc.enable()
     while True:
         pickle.dump(render(plotter, *pickle.load(sys.stdin.buffer)), answers)
         answers.flush()

@@ -8,6 +8,7 @@ import soar_fenicsx as soar
 from soar_fenicsx.inversion.reconstruct import each_result
 from soar_fenicsx.io.case.building import Study
 from soar_fenicsx.io.case.reading import data_files, read_case
+from soar_fenicsx.io.case.simulating import simulated, true_source
 from soar_fenicsx.io.tables import write_csv
 
 SHAPES = """
@@ -126,14 +127,14 @@ def test_regions_by_tag_box_and_sphere(case):
 )
 def test_shapes_and_formulas_from_simulation_to_solution(tmp_path, overrides, error):
     (case := tmp_path / "case.toml").write_text(SHAPES)
-    write_csv(tmp_path / "data.csv", Study(case, overrides, comm).simulated())
+    write_csv(tmp_path / "data.csv", simulated(Study(case, overrides, comm)))
     result = solve(case, *overrides)
     assert result.error(lambda x: 2 - x[1]) < error and result.misfit < 0.003
 
 
 def test_simulation_is_seeded_and_converges(case):
     def g1(*overrides):
-        return Study(case, overrides, comm).simulated()["g1"]
+        return simulated(Study(case, overrides, comm))["g1"]
 
     assert (g1("simulate.refine=0") == g1("simulate.refine=0")).all()
     assert (g1("simulate.refine=0") != g1("simulate.refine=0", "simulate.seed=1")).all()
@@ -146,7 +147,7 @@ def test_simulation_is_seeded_and_converges(case):
 def test_a_source_by_region_keeps_its_power(case):
     study = Study(case, ["source.regions=[1,2]", "simulate.source={square=3}"], comm)
     problem = study.problems[0]
-    assert study.truth(problem) @ problem.body.volumes == pytest.approx(3)
+    assert true_source(study, problem) @ problem.body.volumes == pytest.approx(3)
 
 
 def test_a_column_of_deviations_is_the_stated_noise(case):

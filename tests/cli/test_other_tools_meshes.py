@@ -7,6 +7,7 @@ from bodies import comm
 
 from soar_fenicsx import reconstruct
 from soar_fenicsx.io.case.building import Study
+from soar_fenicsx.io.case.simulating import simulated
 from soar_fenicsx.io.tables import write_csv
 
 
@@ -27,6 +28,6 @@ def test_simulate_then_solve(shared, tmp_path, kind):
             "simulate = {source = 1, noise = 0.02, refine = 0}"
         )
         study = Study(case, [], comm)
-        write_csv(tmp_path / "d.csv", study.simulated())
+        write_csv(tmp_path / "d.csv", simulated(study))
         result = reconstruct(study.problems[0])
         assert result.misfit < 0.06 and not result.doubts, file

@@ -8,6 +8,7 @@ from bodies import box, comm, gap, measured, middle
 import soar_fenicsx as soar
 from soar_fenicsx.pde import planning
 from soar_fenicsx.pde.coupled import CoupledSolver
+from soar_fenicsx.pde.matrices import COMPLEX
 from soar_fenicsx.pde.planning import Budget, choose
 from soar_fenicsx.pde.solvers import RealSolver
 
@@ -47,7 +48,8 @@ def test_the_choice(monkeypatch, nodes, dimension, budget, route):
 
 def test_what_cannot_fit_is_refused_with_an_estimate(monkeypatch):
     monkeypatch.setattr(planning, "available_memory", lambda _: 16e9)
-    with pytest.raises(soar.InputError, match=r"needs about 42 GB of memory, but 16 GB"):
+    size = 29 if COMPLEX else 48
+    with pytest.raises(soar.InputError, match=f"needs about {size} GB of memory, but 16 GB"):
         choose(Budget("direct"), 10**6, 3, True, comm)
     monkeypatch.setattr(planning, "available_memory", lambda _: 1e5)
     with pytest.raises(soar.InputError, match="A mesh of 729 nodes needs about"):

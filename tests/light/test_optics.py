@@ -7,6 +7,7 @@ from bodies import comm
 import soar_fenicsx as soar
 from soar_fenicsx.inversion.simulation import spot
 from soar_fenicsx.io.case.building import Study
+from soar_fenicsx.io.case.simulating import simulated
 from soar_fenicsx.io.meshes import Ball, mesh_shape
 from soar_fenicsx.io.meshes.distribute import distribute
 from soar_fenicsx.optics.reflection import boundary_coefficient
@@ -67,7 +68,7 @@ def light(tmp_path):
     (tmp_path / "optics.csv").write_text(TABLE)
 
     def simulate(*overrides):
-        columns = Study(case, overrides, comm).simulated()
+        columns = simulated(Study(case, overrides, comm))
         return np.column_stack([columns["600nm"], columns["650nm"]])
 
     return simulate
@@ -134,5 +135,5 @@ def test_nirfast_optics_serve_as_the_model(shared, tmp_path):
         "simulate = {spots = [{position = [10, 5], power = 1}], noise = 0}"
     )
     stated = ["model.optics.default={mua=0.01,musp=1}", "model.refractive_index=1.33"]
-    own, same = (Study(case, overrides, comm).simulated()["value"] for overrides in ([], stated))
+    own, same = (simulated(Study(case, overrides, comm))["value"] for overrides in ([], stated))
     assert own == pytest.approx(same, rel=1e-4)

@@ -42,6 +42,19 @@ def test_a_solve_draws_its_result_quietly(tmp_path):
     assert [panel.title for panel in panels] == ["Reconstructed", "True"]
 
 
+def test_a_batch_is_drawn_alike_and_past_a_broken_folder(result, save, tmp_path):
+    first, broken, last = folders = [tmp_path / name for name in "abc"]
+    for folder in folders:
+        folder.mkdir()
+    save(result(), first)
+    save(result(**FLAT), last)
+    with pytest.warns(SoarWarning, match=f"No pictures were added to {broken}"):
+        assert [len(files) for files in plots.draw_each(folders)] == [6, 0, 4]
+    among = pixels((last / "source.png").read_bytes())
+    plots.draw(last)
+    assert (pixels((last / "source.png").read_bytes()) == among).all()
+
+
 def test_imports_stay_light():
     run = python(
         "-c",

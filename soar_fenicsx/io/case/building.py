@@ -12,8 +12,7 @@ import numpy as np
 
 from soar_fenicsx.errors import InputError
 from soar_fenicsx.inversion.plan import Options, Plan, make_plan
-from soar_fenicsx.inversion.problem import Problem, SourceProblem, Values, padded
-from soar_fenicsx.inversion.simulation import simulate, spot
+from soar_fenicsx.inversion.problem import Problem, SourceProblem, Values
 from soar_fenicsx.io.case import schema, settings
 from soar_fenicsx.io.case.geometry import Geometry, case_mesh, naming
 from soar_fenicsx.io.case.light import Optics
@@ -21,12 +20,8 @@ from soar_fenicsx.io.case.reading import data_files, read_case
 from soar_fenicsx.io.formula import Formula
 from soar_fenicsx.io.tables import BoundaryTable, LightTable, read_boundary_data, read_light_data
 from soar_fenicsx.optics.problem import BioluminescenceProblem
-from soar_fenicsx.parallel import on_root, together
-from soar_fenicsx.pde.domain import Domain
-from soar_fenicsx.pde.surface import Surface
+from soar_fenicsx.parallel import on_root
 from soar_fenicsx.regularization.operator import Array
-
-_DEFAULT_SIMULATED_NOISE = 0.01
 
 
 class Study:
@@ -62,7 +57,7 @@ class Study:
         """The [solver] table, with further options, and perhaps for another method."""
         table, problem = settings.for_method(self.case.solver, method), self.problems[0]
         formulation = problem.defaults.get("formulation", "ccbm")
-        options = settings.options(table, formulation, lambda *given: self._source(problem, *given))
+        options = settings.options(table, formulation, lambda *given: self.source(problem, *given))
         return make_plan(
             problem, settings.method(table), settings.stop(table), cast(Options, options | more)
         )
@@ -132,7 +127,7 @@ class Study:
                 problems.append(problem.with_data(**data(table)))
         return problems
 
-    def _source(self, problem: Problem, key: str, quantity: schema.Quantity) -> Values:
+    def source(self, problem: Problem, key: str, quantity: schema.Quantity) -> Values:
         if not isinstance(quantity, dict):
             with naming(key):
                 return Formula(quantity) if isinstance(quantity, str) else quantity
@@ -142,53 +137,8 @@ class Study:
             share = problem.on_region(
                 key, {label: 1.0 for label in entries if entries[label] == entry}
             )
-            total += share * problem.on_region(key, self._source(problem, key, entry))
+            total += share * problem.on_region(key, self.source(problem, key, entry))
         return total
-
-    @property
-    def knows_truth(self) -> bool:
-        return self.case.simulate.source is not None or bool(self.case.simulate.spots)
-
-    def truth(self, problem: Problem) -> Array:
-        """The source of the [simulate] table, at the nodes of a problem's Ω0."""
-        table, key = self.case.simulate, "simulate.source"
-        total = problem.on_region(key, self._source(problem, key, table.source or 0.0))
-        with naming("simulate.spots"):
-            return sum((spot(problem.region.domain, **vars(s)) for s in table.spots), total)
-
-    @property
-    def simulated_noise(self) -> float:
-        stated = (self.case.simulate.noise, self.case.data.noise, _DEFAULT_SIMULATED_NOISE)
-        return next(noise for noise in stated if noise is not None)
-
-    def simulated(self) -> dict[str, Array]:
-        """The columns of a data file: the refined mesh's solution at the boundary nodes."""
-        table, geometry = self.case.simulate, self.geometry
-        if not self.knows_truth:
-            raise InputError(
-                'There is nothing to simulate. Give [simulate] a source, as in source = "1 + x", '
-                "or spots, as in spots = [{ position = [0, 0, 0], power = 1 }]."
-            )
-        points = Surface(Domain(geometry.loaded.mesh)).all_points
-        with together(self.comm), naming("simulate"):
-            points = points[Formula(table.where or "1")(padded(points)) != 0]
-            flux = None if table.neumann is None else Formula(str(table.neumann))(padded(points))
-            if not len(points):
-                raise InputError("`where` holds at no point of the boundary.")
-        problem = self.forward_problem(geometry.refined(table.refine), points, flux)
-        values = simulate(
-            problem,
-            self.truth(problem),
-            noise=self.simulated_noise,
-            distribution=table.distribution,
-            seed=table.seed,
-        )
-        names = [f"{r.band}nm" if r.band else "value" for r in problem.readings]
-        columns = dict(zip("xyz", points.T, strict=False))
-        columns |= zip(
-            names if self.case.is_light else ["g1"], np.atleast_2d(values.T), strict=True
-        )
-        return columns if flux is None else columns | {"g2": flux}
 
     def forward_problem(
         self, geometry: Geometry, points: Array, flux: Array | None = None
