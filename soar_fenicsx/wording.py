@@ -48,12 +48,17 @@ def findings(summary: Mapping[str, Any]) -> list[str]:
     if "error" in summary:
         lines.append(f"Relative L2 error against the true source {summary['error']:.4f}")
     if (blind := summary["blind"]) and blind["share"] >= 0.01:
-        worst = [name for name, share in blind["tissues"].items() if share > 0.5][:5]
+        worst = [region(name) for name, share in blind["tissues"].items() if share > 0.5][:5]
         lines.append(
             f"The data cannot see a source of power {blind['power']:.2g} in {blind['share']:.0%} "
             "of the permissible region" + (f", and in most of {', '.join(worst)}" if worst else "")
         )
     return lines + [f"Do not trust this result: {doubt}" for doubt in summary["doubts"]]
+
+
+def region(name: str) -> str:
+    """A region's name within a sentence, where a bare tag would read as a quantity."""
+    return f"region {name}" if name.isdigit() else name
 
 
 def _source(source: Mapping[str, Any]) -> str:
@@ -64,7 +69,7 @@ def _source(source: Mapping[str, Any]) -> str:
     if source["position_uncertainty"] is not None:
         text += f" ± {source['position_uncertainty']:.2g}"
     if source["tissue"]:
-        text += f" in {source['tissue']}"
+        text += f" in {region(source['tissue'])}"
     text += f", power {source['power']:.4g}"
     if source["power_interval"]:
         text += " ({:.3g} to {:.3g})".format(*source["power_interval"])

@@ -20,7 +20,7 @@ from soar_fenicsx.pde.equation import Channel, Equation
 from soar_fenicsx.pde.forms import BilinearForm, Coefficient, Field, by_tag, cell_function, mass
 from soar_fenicsx.pde.matrices import Sparse
 from soar_fenicsx.pde.placement import place
-from soar_fenicsx.pde.planning import BYTES_PER_NODE, require_memory
+from soar_fenicsx.pde.planning import require_room
 from soar_fenicsx.pde.sensors import Sensors
 from soar_fenicsx.pde.subdomain import Subdomain
 from soar_fenicsx.pde.surface import Surface
@@ -59,9 +59,7 @@ class Problem(ABC):
         share_cores(mesh.comm)
         abort_on_uncaught()
         PETSc.garbage_cleanup(mesh.comm)
-        nodes = mesh.topology.index_map(0).size_global
-        needed = BYTES_PER_NODE.get(mesh.topology.dim, 0) * nodes
-        require_memory(needed, f"A mesh of {nodes:,} nodes", mesh.comm)
+        require_room(mesh.topology.index_map(0).size_global, mesh.topology.dim, mesh.comm)
         self.body = Domain(mesh)
         self.region = Subdomain(self.body, self._cells(region))
         self.surface = Surface(self.body)

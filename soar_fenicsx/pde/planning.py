@@ -31,7 +31,8 @@ _REAL = _Costs(5.5e-8, 150, 900, 2.4e-8, 1.3e-6, 700)
 _REAL_BLOCKS = _Costs(2.6e-7, 480, 2600, 8e-8, 3.9e-6, 1900)
 _COMPLEX = _Costs(1.05e-7, 290, 1700, 4.5e-8, 2.5e-6, 1500)
 # The mesh, the matrices, a multigrid solver and the Krylov bases.
-BYTES_PER_NODE = {2: 2500.0, 3: 4000.0}
+_BYTES_PER_NODE = {2: 2500.0, 3: 4000.0}
+_SHRINK = "Use a coarser mesh or more machines."
 
 
 @dataclass(frozen=True)
@@ -70,14 +71,22 @@ def choose(budget: Budget, nodes: int, dimension: int, coupled: bool, comm: MPI.
     return "direct"
 
 
-def require_memory(
-    needed: float, what: str, comm: MPI.Comm, advice: str = "Use a coarser mesh or more machines."
-) -> None:
+def require_room(nodes: int, dimension: int, comm: MPI.Comm, advice: str = _SHRINK) -> None:
+    """Refuse a mesh that is too large for even the leanest run."""
+    needed = _BYTES_PER_NODE.get(dimension, 0) * nodes
+    require_memory(needed, f"A mesh of {nodes:,} nodes", comm, advice)
+
+
+def require_memory(needed: float, what: str, comm: MPI.Comm, advice: str = _SHRINK) -> None:
     if needed > (free := available_memory(comm)):
         raise InputError(
-            f"{what} needs about {needed / 1e9:.3g} GB of memory, but {free / 1e9:.3g} GB "
+            f"{what} needs about {_gigabytes(needed)} of memory, but {_gigabytes(free)} "
             f"are available. {advice}"
         )
+
+
+def _gigabytes(size: float) -> str:
+    return f"{float(f'{size / 1e9:.3g}'):,g} GB"
 
 
 def available_memory(comm: MPI.Comm) -> float:

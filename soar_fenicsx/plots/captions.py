@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from soar_fenicsx.plots.style import INK, LINE, label, number
+from soar_fenicsx.wording import region
 
 type Summary = Mapping[str, Any]
 
@@ -42,7 +43,7 @@ def place(source: Summary, unit: str | None) -> str:
 def source_notes(summary: Summary) -> list[str]:
     notes = [
         f"{count}:  power {number(source['power'])} at {place(source, summary['unit'])}"
-        + (f" in {label(source['tissue'])}" if source["tissue"] else "")
+        + (f" in {label(region(source['tissue']))}" if source["tissue"] else "")
         for count, source in enumerate(summary["sources"], 1)
     ]
     if len(notes) > MOST_NUMBERED:

@@ -9,6 +9,7 @@ from soar_fenicsx.plots.geometry import bounds_of, cut
 from soar_fenicsx.plots.layers import flat
 from soar_fenicsx.plots.sheet import Panel, Sheet
 from soar_fenicsx.plots.style import INK, LINE, Scale, label, number, with_unit
+from soar_fenicsx.wording import region
 
 _THRESHOLD = "#ff3b6b"
 
@@ -17,8 +18,8 @@ def source_sheet(saved: SavedResult) -> Sheet:
     summary, title = saved.summary, captions.source_title(saved.summary)
     if summary["dimension"] == 3:
         scale = Scale.linear(captions.density_name(summary), saved.source)
-        rows = _slices(saved, saved.source, scale, int(abs(saved.source).argmax()))
-        return Sheet(f"{title}: slices through the peak", rows, scale)
+        rows = _slices(saved, saved.source, scale, _heart(saved))
+        return Sheet(f"{title}: slices through its strongest part", rows, scale)
     fields = {"Reconstructed": saved.source, "True": saved.grid.point_data.get("true_source")}
     shown = {name: values for name, values in fields.items() if values is not None}
     scale = Scale.linear(captions.density_name(summary), np.concatenate(list(shown.values())))
@@ -30,6 +31,13 @@ def source_sheet(saved: SavedResult) -> Sheet:
         notes.append(f"Relative L² error {summary['error']:.1%}")
     rows = [[panel] for panel in panels] if panels[0].is_slender else [panels]
     return Sheet(title, rows, scale, notes)
+
+
+def _heart(saved: SavedResult) -> int:
+    """The node in the middle of the strongest source. Its peak may lie on the rim of Ω0."""
+    if not (sources := saved.summary["sources"]):
+        return int(abs(saved.source).argmax())
+    return int(np.linalg.norm(saved.grid.points - sources[0]["position"], axis=1).argmin())
 
 
 def blind_sheet(saved: SavedResult) -> Sheet:
@@ -46,7 +54,8 @@ def blind_sheet(saved: SavedResult) -> Sheet:
         f"A source of power {number(blind['power'], 2)} would go unnoticed in "
         f"{blind['share']:.1%} of the permissible region{' (red line)' * (blind['share'] > 0)}"
     )
-    worst = [f"{share:.0%} of {label(name)}" for name, share in blind["tissues"].items()][:4]
+    shares = blind["tissues"].items()
+    worst = [f"{share:.0%} of {label(region(name))}" for name, share in shares][:4]
     note += f": {', '.join(worst)}." if worst else "."
     return Sheet("What the data cannot see", rows, scale, [note])
 

@@ -7,7 +7,7 @@ holds the entries that this rank owns.
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import pairwise, product
 
 from mpi4py import MPI
 
@@ -18,6 +18,8 @@ from soar_fenicsx.parallel import reduce
 
 type Array = NDArray[np.float64]
 type Indices = NDArray[np.int64]
+
+_PIECE = 2**22
 
 
 def _identity(block: Array) -> Array:
@@ -60,8 +62,13 @@ class Space:
     def random(self, columns: int, seed: int = 0) -> Array:
         """Normal deviates that are the same on any number of ranks."""
         count = int(reduce(self.comm, self.ids.max(initial=-1), MPI.MAX)) + 1
-        generator = np.random.default_rng(seed)
-        return np.array([generator.standard_normal(count)[self.ids] for _ in range(columns)]).T
+        generator, block = np.random.default_rng(seed), self.zeros(columns)
+        # In pieces, since no rank has room for all entries of a very large space.
+        for column, first in product(block.T, range(0, count, _PIECE)):
+            own = np.flatnonzero((self.ids >= first) & (self.ids < first + _PIECE))
+            deviates = generator.standard_normal(min(_PIECE, count - first))
+            column[own] = deviates[self.ids[own] - first]
+        return block
 
 
 class Operator(ABC):

@@ -8,9 +8,11 @@ from bodies import box, comm, gap, measured, middle
 import soar_fenicsx as soar
 from soar_fenicsx.pde import planning
 from soar_fenicsx.pde.coupled import CoupledSolver
+from soar_fenicsx.pde.formulations import Boundary, KohnVogelius
 from soar_fenicsx.pde.matrices import COMPLEX
 from soar_fenicsx.pde.planning import Budget, choose
 from soar_fenicsx.pde.solvers import RealSolver
+from soar_fenicsx.pde.source_space import SourceSpace
 
 
 @pytest.mark.parametrize("jump", [1.0, 100.0, 0.01])
@@ -25,6 +27,8 @@ def test_multigrid_iterations_do_not_grow_with_the_mesh(jump):
             channel.matrix, channel.coupling() * channel.sensors.coupling, 3, budget
         )
         solvers = [coupled, RealSolver(channel.matrix, 3, budget)]
+        space = SourceSpace(problem.region)
+        solvers.append(KohnVogelius(Boundary(channel, space, budget, 0.0), budget).solver)
         for solver in solvers:
             solver.solve(problem.body.mass(1 + problem.body.l2.random(1)))
         counts.append([solver.iterations for solver in solvers])

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy.special import jv
 
 from soar_fenicsx.errors import InputError
+from soar_fenicsx.regularization import operator
 from soar_fenicsx.regularization.driver import iterate
 from soar_fenicsx.regularization.fast import UntilStopped, iterate_projected
 from soar_fenicsx.regularization.krylov import Basis
@@ -120,3 +121,10 @@ def test_cgls_needs_no_memory_beyond_a_checkpoint_and_ends_in_four_steps():
         resumed = State(PROBLEM, resumed.iteration, resumed.source, resumed.velocity)
         assert resumed.source == pytest.approx(whole.source, rel=1e-5)
     assert whole.source == pytest.approx(1, rel=1e-5)
+
+
+def test_random_entries_go_by_their_ids_in_pieces_of_any_size(monkeypatch):
+    monkeypatch.setattr(operator, "_PIECE", 7)
+    ids = np.array([29, 3, 14, 7])
+    expected = np.random.default_rng(0).standard_normal((2, 30)).T[ids]
+    assert (Space(ids).random(2) == expected).all()

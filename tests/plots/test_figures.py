@@ -62,6 +62,12 @@ def test_slices_show_the_peak_where_it_is(result, length, value):
     assert figure.axes[-1].get_ylabel() == "source p (power per m³)"
 
 
+def test_slices_avoid_a_peak_on_the_rim(result, with_arrays):
+    saved = result(peaks=[((10, 4, 3), 1.0)])
+    figure = source_figure(with_arrays(saved, source=1 + saved.grid.points[:, 0]))
+    assert {"x = 10 mm", "y = 4 mm", "z = 3 mm"} <= {axes.get_title("left") for axes in figure.axes}
+
+
 @pytest.mark.parametrize(
     ("values", "expected"),
     [

@@ -17,7 +17,7 @@ from soar_fenicsx.io.case import schema
 from soar_fenicsx.io.formula import Formula
 from soar_fenicsx.io.meshes.distribute import LoadedMesh, distribute, load_mesh
 from soar_fenicsx.parallel import together
-from soar_fenicsx.pde.planning import BYTES_PER_NODE, require_memory
+from soar_fenicsx.pde.planning import require_room
 from soar_fenicsx.regularization.operator import Array
 
 _SHAPES = {
@@ -43,6 +43,7 @@ def case_mesh(table: schema.Mesh, folder: Path, comm: MPI.Comm) -> LoadedMesh:
         parts = {
             name: _shape(f"mesh.regions.{name}", shape) for name, shape in table.regions.items()
         }
+        require_room(*meshes.expected_nodes(body, table.size), comm, "Raise mesh.size.")
         return distribute(comm, lambda: meshes.mesh_shape(body, parts, table.size))
     if extra := [*table.given(*_SHAPES, "size"), *(["regions"] if table.regions else [])]:
         raise InputError(f"mesh.{extra[0]} describes a shape to mesh, but mesh.file is given too.")
@@ -174,10 +175,7 @@ class Geometry:
     def refined(self, times: int) -> "Geometry":
         """The same body with every edge halved so many times."""
         nodes = self.loaded.mesh.topology.index_map(0).size_global * 2 ** (self.dimension * times)
-        what = f"The refined mesh of about {nodes:,} nodes"
-        require_memory(
-            BYTES_PER_NODE[self.dimension] * nodes, what, self.comm, "Lower simulate.refine."
-        )
+        require_room(nodes, self.dimension, self.comm, "Lower simulate.refine.")
         geometry = self
         for _ in range(times):
             geometry = geometry._halved()

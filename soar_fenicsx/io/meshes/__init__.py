@@ -3,7 +3,7 @@
 from .arrays import Group, MeshArrays, find_group
 from .geometry import describe
 from .read import read_mesh
-from .shapes import Ball, Box, Cylinder, Ellipsoid, Shape, mesh_shape
+from .shapes import Ball, Box, Cylinder, Ellipsoid, Shape, expected_nodes, mesh_shape
 from .write import write_gmsh
 
 __all__ = [
@@ -15,6 +15,7 @@ __all__ = [
     "MeshArrays",
     "Shape",
     "describe",
+    "expected_nodes",
     "find_group",
     "mesh_shape",
     "read_mesh",

@@ -11,6 +11,7 @@ import dolfinx
 import numpy as np
 
 from soar_fenicsx.parallel import together
+from soar_fenicsx.pde.planning import require_room
 
 from .arrays import Floats, Group, Indices, Labels, MeshArrays
 from .exchange import Lookup, Route, offset, partition
@@ -46,7 +47,7 @@ def load_mesh(
     voxel_size: float | Sequence[float] | None = None,
 ) -> LoadedMesh:
     """`read_mesh` for all ranks. Of simplex XDMF with HDF5 arrays, each reads only its share."""
-    if comm.size > 1 and voxel_size is None and str(path).lower().endswith(FORMATS["xdmf"]):
+    if voxel_size is None and str(path).lower().endswith(FORMATS["xdmf"]):
         from .slices import read_share  # loads HDF5
 
         if share := read_share(comm, Path(path), tags and Path(tags)):
@@ -58,6 +59,8 @@ def distribute(comm: MPI.Comm, make: Callable[[], MeshArrays]) -> LoadedMesh:
     """Run `make` on rank 0 and spread its mesh. Its errors are raised on every rank."""
     with together(comm):
         arrays = make() if comm.rank == 0 else None
+    nodes, dimension = comm.bcast(arrays and arrays.points.shape)
+    require_room(nodes, dimension, comm)
     nothing = comm.bcast(arrays and _without_rows(arrays))
     share = arrays or nothing
     return _assemble(comm, share, share.points[share.cells[:, 0]])

@@ -16,11 +16,12 @@ def check_count(count: float, limit: int, what: str) -> None:
         raise InputError(f"{count:,.0f} {what} are more than the limit of {limit:,}.")
 
 
-def check_file(path: Path) -> Path:
+def check_file(path: Path, *, any_size: bool = False) -> Path:
     """Refuse what is missing, empty, too large, or a pipe or device that might never end."""
     if not path.is_file():
         raise InputError(f"'{path.name}' {'is not a file' if path.exists() else 'does not exist'}.")
     if path.stat().st_size == 0:
         raise InputError(f"'{path.name}' is empty.")
-    check_count(path.stat().st_size, MAX_BYTES, f"bytes in '{path.name}'")
+    if not any_size:
+        check_count(path.stat().st_size, MAX_BYTES, f"bytes in '{path.name}'")
     return path

@@ -110,6 +110,14 @@ def mesh_shape(body: Shape, inclusions: Mapping[str, Shape], size: float | None)
     return mesh
 
 
+def expected_nodes(body: Shape, size: float | None) -> tuple[int, int]:
+    """About how many nodes `mesh_shape` would make, and their dimension."""
+    solid = _solid(body, "The body")
+    dim = len(solid.origin)
+    cells = CELLS_PER_CUBE[dim] * solid.measure / _size(solid, size) ** dim
+    return round(cells / math.factorial(dim)), dim
+
+
 def _solid(shape: Shape, what: str, dim: int | None = None) -> Solid:
     first, second, *_ = (np.asarray(value, dtype=np.float64) for value in vars(shape).values())
     allowed = [dim] if dim else [2, 3]

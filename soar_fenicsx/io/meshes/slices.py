@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from soar_fenicsx.errors import warn
 from soar_fenicsx.parallel import on_root, reduce, together
+from soar_fenicsx.pde.planning import require_room
 
 from . import topology
 from .arrays import Floats, Group, Indices, Labels, MeshArrays
@@ -31,6 +32,7 @@ from .raw import UNTAGGED, Kind, whole
 from .rows import count_repeats, find_rows, row_keys
 
 SIMPLICES = (Kind.LINE, Kind.TRIANGLE, Kind.TETRAHEDRON)
+_CELLS_PER_NODE = {2: 2, 3: 5}
 
 
 class Irregular(Exception):
@@ -45,9 +47,16 @@ class Tagged(NamedTuple):
 
 
 def read_share(comm: MPI.Comm, path: Path, tags: Path | None) -> tuple[MeshArrays, Floats] | None:
-    """This rank's run of the points, some cells and facets, and a position for each cell."""
+    """This rank's run of the points, some cells and facets, and a position for each cell.
+
+    A mesh too large for the memory is refused from its header, on one rank too.
+    """
     try:
         layout, notes = on_root(comm, lambda: _plan(path, tags))
+        cells, dim = layout.mesh.cells.shape[0], kind_of(layout.mesh).dim
+        # Of a mesh of higher order, only the corners will be kept.
+        require_room(min(layout.points.shape[0], cells // _CELLS_PER_NODE[dim]), dim, comm)
+        _require(comm.size > 1 and cells <= MAX_CELLS * comm.size)
         share = _read(comm, layout)
     except Irregular:
         return None
@@ -77,7 +86,8 @@ def _plan(path: Path, tags: Path | None) -> tuple[Layout, list[str]]:
     with _or_irregular(), warnings.catch_warnings(record=True, action="always") as notes:
         layout = find_layout(path, tags)
         _require(kind_of(layout.mesh).dim <= layout.points.shape[1] <= 3)
-        _require(kind_of(layout.mesh).dim > 1 and 0 < layout.mesh.cells.shape[0] <= MAX_CELLS)
+        _require(kind_of(layout.mesh).dim > 1 and layout.mesh.cells.shape[0] > 0)
+        _require(layout.points.shape[0] < 2**31)
         for grid, values in layout.grids.items():
             arrays = (grid.cells, grid.points, values)
             _require(all(isinstance(array, Stored | None) for array in arrays))
@@ -118,12 +128,11 @@ def _read(comm: MPI.Comm, layout: Layout) -> tuple[MeshArrays, Floats]:
             _load(comm, layout, [grid for grid in others if kind_of(grid).dim == d], d)
             for d in (dim, dim - 1)
         )
-    needed = np.zeros(count, dtype=bool)
-    needed[cells.rows] = True
-    lookup = Lookup(comm, len(points), np.flatnonzero(needed))
+    needed, local = _compacted(cells.rows, count)
+    lookup = Lookup(comm, len(points), needed)
     used = np.bincount(lookup.asked, minlength=len(points)) > 0
     _check_points(comm, points[used], dim)
-    near, local = lookup(points[:, :dim]), (np.cumsum(needed) - 1)[cells.rows]
+    near = lookup(points[:, :dim])
     measures = signed_measures(near, local)
     _agree(comm, measures.all())
     _check_facets(comm, cells.rows, measures < 0, facets, count)
@@ -137,6 +146,18 @@ def _read(comm: MPI.Comm, layout: Layout) -> tuple[MeshArrays, Floats]:
         points[used, :dim], rows, labels, regions, facet_rows, facet_labels, boundaries
     )
     return share, near[local[:, 0]]
+
+
+def _compacted(rows: Indices, count: int) -> tuple[Indices, Indices]:
+    """The nodes that some rows use, and the rows in terms of these.
+
+    This is `np.unique` without its sort. The pages of the table that stay zero take no memory.
+    """
+    table = np.zeros(count, dtype=np.int32)
+    table[rows] = 1
+    needed = np.flatnonzero(table)
+    table[needed] = np.arange(len(needed))
+    return needed, table[rows].astype(np.int64)
 
 
 def _check_points(comm: MPI.Comm, points: Floats, dim: int) -> None:

@@ -29,6 +29,7 @@ class Stored:
     shape: tuple[int, ...]
 
     def __getitem__(self, rows: slice) -> NDArray:
+        _check_size((len(range(self.shape[0])[rows]), *self.shape[1:]))
         with _open(self.file) as file:
             values = file[self.name][rows]
         return values.astype(values.dtype.newbyteorder("="), copy=False)
@@ -119,8 +120,9 @@ class XdmfFile:
         if item.get("ItemType", "Uniform") != "Uniform":
             raise InputError(f"XDMF data of the type {item.get('ItemType')} are not read.")
         shape = tuple(int(length) for length in item.attrib["Dimensions"].split())
-        check_count(4 * math.prod(shape), MAX_BYTES, "bytes in one array")
         text, storage = (item.text or "").strip(), item.get("Format", "XML").upper()
+        if storage != "HDF":
+            _check_size(shape)
         if storage == "HDF":
             values: Array = self._stored(text)
         elif storage == "BINARY":
@@ -137,10 +139,14 @@ class XdmfFile:
         path = self._folder / name
         if not path.exists():  # an absolute path on the machine that wrote it
             path = self._folder / re.split(r"[/\\]", name)[-1]
-        with _open(check_file(path)) as file:
+        with _open(check_file(path, any_size=True)) as file:
             if dataset not in file:
                 raise InputError(f"'{path.name}' has no dataset {dataset}.")
             return Stored(path, dataset, file[dataset].shape)
+
+
+def _check_size(shape: tuple[int, ...]) -> None:
+    check_count(4 * math.prod(shape), MAX_BYTES, "bytes of one array in one process")
 
 
 def _open(path: Path) -> h5py.File:
