@@ -59,6 +59,8 @@ class Sparse:
 
     def __init__(self, matrix: PETSc.Mat, comm: MPI.Comm) -> None:
         self.petsc, self.comm = matrix, comm
+        # PETSc takes runs of empty rows for blocks, and would then visit every one of them.
+        matrix.setOption(PETSc.Mat.Option.USE_INODES, False)
 
     @classmethod
     def from_rows(cls, rows: Rows, local_columns: int, comm: MPI.Comm) -> "Sparse":

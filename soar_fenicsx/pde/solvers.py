@@ -94,6 +94,7 @@ class Solver:
             self._ksp.setUpOnBlocks()
         if self.route == "multigrid":
             self.cycle = outer.cycle if outer else self._ksp.pc
+            _store_transfers_by_coarse_rows(self.cycle)
 
     def _solve(self, loads: np.ndarray, transpose: bool) -> np.ndarray:
         transpose = transpose and not self.symmetric
@@ -202,6 +203,17 @@ class RealSolver(Solver):
 
     def solve(self, loads: Array, *, transpose: bool = False) -> Array:
         return self._solve(loads, transpose).real
+
+
+def _store_transfers_by_coarse_rows(cycle: PETSc.PC) -> None:
+    """A few long rows are applied faster than many short ones, in either direction."""
+    for level in range(1, cycle.getMGLevels() if cycle.getType() == "gamg" else 0):
+        transfer = cycle.getMGInterpolation(level)
+        if transfer.size[0] > transfer.size[1]:
+            transfer = transfer.transpose(PETSc.Mat())
+            transfer.setOption(PETSc.Mat.Option.USE_INODES, False)
+            cycle.setMGRestriction(level, transfer)
+            cycle.setMGInterpolation(level, transfer)
 
 
 @dataclass(frozen=True)

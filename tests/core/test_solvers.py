@@ -65,6 +65,8 @@ def test_options_pass_through_and_a_misspelt_one_is_named():
     matrix = problem.channels[0].matrix
     assert RealSolver(matrix, 2, Budget("multigrid", options={"ksp_rtol": 1e-3})).accuracy == 1e-3
     assert RealSolver(matrix, 2, Budget("multigrid")).accuracy == 1e-8
+    other = RealSolver(matrix, 2, Budget("multigrid", options={"pc_type": "jacobi"}))
+    assert other.solve(problem.body.volumes[:, None]) == pytest.approx(1)
     with pytest.warns(soar.SoarWarning, match="ksp_rtoll"):
         RealSolver(matrix, 2, Budget(options={"ksp_rtoll": 1e-3}))
 
