@@ -56,7 +56,7 @@ def peer() -> None:
             "CGLS": partial(ours, SMALL, "cgls", first.output["iterations"]),
             "SOAR": partial(ours, SMALL, "fixed"),
         },
-        7,
+        11,
     )
     report("difference of CGLS and CGNE", gap(source("cgls"), source("regpy")), "<=", 1e-4)
     report("error of CGLS", cgls.output["error"], "<=", error)
