@@ -1,5 +1,7 @@
 """The linear solvers, and the choice between them."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import ufl
@@ -85,9 +87,11 @@ def test_the_last_misfit_borrows_the_cycle_of_a_mild_coupling(model):
         solvers = problem.channels[0].equation._solvers
         return solvers["ccbm"][1].cycle == solvers["boundary"][1].cycle
 
-    for coupling, borrows in ((1.0, True), (100.0, False)):
-        exact = soar.reconstruct(problem, linear_solver="direct", coupling=coupling, **options)
-        cycled = soar.reconstruct(problem, linear_solver="multigrid", coupling=coupling, **options)
+    # The load grows with the coupling, and with it the residual that a tolerance lets through.
+    for coupling, petsc, borrows in ((1.0, {}, True), (100.0, {"ksp_rtol": 1e-10}, False)):
+        solve = partial(soar.reconstruct, problem, coupling=coupling, **options)
+        exact = solve(linear_solver="direct")
+        cycled = solve(linear_solver="multigrid", petsc_options=petsc)
         assert shared() == borrows and gap(cycled, exact) < 1e-5
         forward = soar.simulate(problem, cycled.source)
         assert cycled.fit["predicted"] == pytest.approx(forward, rel=1e-6)
