@@ -91,7 +91,7 @@ def blind_parts(problem: Problem, limit: Array, total_power: float) -> dict[str,
     """Where a source with a tenth of the power found would go unnoticed."""
     domain = problem.region.domain
     power = _BLIND_SHARE * abs(total_power)
-    nodes = domain.space.dofmap.list[: domain.owned_cells]
+    nodes = domain.cell_nodes
     corners = domain.local_points[nodes]
     volumes = abs(np.linalg.det(corners[:, 1:] - corners[:, :1]))
     blind = volumes * (domain.with_ghosts(limit) > power)[nodes].mean(axis=1)

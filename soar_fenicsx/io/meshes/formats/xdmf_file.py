@@ -121,18 +121,15 @@ class XdmfFile:
             raise InputError(f"XDMF data of the type {item.get('ItemType')} are not read.")
         shape = tuple(int(length) for length in item.attrib["Dimensions"].split())
         text, storage = (item.text or "").strip(), item.get("Format", "XML").upper()
-        if storage != "HDF":
-            _check_size(shape)
         if storage == "HDF":
-            values: Array = self._stored(text)
-        elif storage == "BINARY":
+            return _complete(self._stored(text), shape)
+        _check_size(shape)
+        if storage == "BINARY":
             file, offset = check_file(self._folder / text), int(item.get("Seek", 0))
             values = np.fromfile(file, _binary_type(item), math.prod(shape), offset=offset)
         else:
             values = numbers(text.encode())
-        if math.prod(values.shape) != math.prod(shape):
-            raise InputError(CUT_SHORT)
-        return values if isinstance(values, Stored) else values.reshape(shape)
+        return _complete(values, shape).reshape(shape)
 
     def _stored(self, address: str) -> Stored:
         name, _, dataset = address.rpartition(":")
@@ -143,6 +140,12 @@ class XdmfFile:
             if dataset not in file:
                 raise InputError(f"'{path.name}' has no dataset {dataset}.")
             return Stored(path, dataset, file[dataset].shape)
+
+
+def _complete[A: Array](values: A, shape: tuple[int, ...]) -> A:
+    if math.prod(values.shape) != math.prod(shape):
+        raise InputError(CUT_SHORT)
+    return values
 
 
 def _check_size(shape: tuple[int, ...]) -> None:
