@@ -145,13 +145,16 @@ class KohnVogelius(Formulation):
     def __init__(self, neumann: Boundary, budget: Budget) -> None:
         channel, sensors = neumann.channel, neumann.sensors
         super().__init__(channel, neumann.source_space, channel.body.l2)
-        stiffness = channel.diffusion / channel.equation.surface.spacing
-        penalties = stiffness * sensors.areas * np.where(sensors.nodal, 1e9, 10.0)
+        stiffness = sensors.areas * channel.diffusion / channel.equation.surface.spacing
+        # Multigrid stalls if a lone point ties nodes far tighter than the equation does.
+        firmest = 4 * sensors.sample(abs(channel.matrix.diagonal())[:, None])[:, 0]
+        penalties = np.where(sensors.nodal, 1e9 * stiffness, np.minimum(10 * stiffness, firmest))
         self._neumann, self._penalty = neumann, sensors.sample.scaled_rows(penalties)
 
         def build() -> RealSolver:
             matrix = channel.matrix + self._penalty.transposed() @ sensors.sample
-            return RealSolver(matrix, channel.body.dimension, budget, penalized=True)
+            penalized = bool(reduce(matrix.comm, sensors.nodal.any()))
+            return RealSolver(matrix, channel.body.dimension, budget, penalized=penalized)
 
         self.solver = channel.equation.solver("dirichlet", channel, budget, build)
 

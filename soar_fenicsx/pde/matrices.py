@@ -132,16 +132,18 @@ class Sparse:
 
     @cached_property
     def thinned(self) -> "Sparse":
-        """With tiny entries moved to the diagonal, for a preconditioner.
+        """With tiny positive entries moved to the diagonal, for a preconditioner.
 
-        On meshes made from a grid, half of the entries hold nothing but the reaction term.
+        On meshes made from a grid, half of the entries hold nothing but the reaction term. Tiny
+        negative ones stay: in flat cells they carry all of the diffusion along the long sides.
         """
         root = self.petsc.getDiagonal()
         root.sqrtabs()
         root.reciprocal()
         scaled = self.petsc.copy()
         scaled.diagonalScale(root, root)
-        kept = abs(scaled.getValuesCSR()[2]) >= 2e-3
+        sizes = scaled.getValuesCSR()[2].real
+        kept = (sizes < -1e-12) | (sizes >= 2e-3)
         scaled.destroy()
         thin = self.with_rows(self.rows().where(kept))
         root.array_w[:] = self.row_sums() - thin.row_sums()

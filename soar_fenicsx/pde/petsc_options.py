@@ -28,11 +28,15 @@ _MULTIGRID = {
     "ksp_gmres_restart": 40,
     "pc_type": "gamg",
     "pc_use_amat": False,
-    "pc_gamg_threshold": 0.005,
+    "pc_gamg_threshold": 0.04,
+    "pc_gamg_threshold_scale": 0.5,
     "pc_gamg_aggressive_coarsening": 1,
     "pc_gamg_coarse_eq_limit": 500,
     "mg_levels_ksp_type": "richardson",
     "mg_levels_ksp_max_it": 1,
+    # PETSc's bound on a pivot is absolute, and a sound matrix in SI units can lie below it.
+    "mg_levels_sub_pc_factor_zeropivot": 0.0,
+    "mg_coarse_sub_pc_factor_zeropivot": 0.0,
 }
 
 

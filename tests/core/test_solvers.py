@@ -17,24 +17,57 @@ from soar_fenicsx.pde.solvers import RealSolver
 from soar_fenicsx.pde.source_space import SourceSpace
 
 
-@pytest.mark.parametrize("jump", [1.0, 100.0, 0.01])
-def test_multigrid_iterations_do_not_grow_with_the_mesh(jump):
-    counts = []
-    for cells in (12, 28):
-        problem = soar.SourceProblem(
-            box(cells, 3), dirichlet=1.0, diffusion=lambda x: np.where(middle(3)(x), jump, 1)
-        )
-        channel, budget = problem.channels[0], Budget("multigrid")
-        coupled = CoupledSolver(
-            channel.matrix, channel.coupling() * channel.sensors.coupling, 3, budget
-        )
-        solvers = [coupled, RealSolver(channel.matrix, 3, budget)]
-        space = SourceSpace(problem.region)
-        solvers.append(KohnVogelius(Boundary(channel, space, budget, 0.0), budget).solver)
-        for solver in solvers:
-            solver.solve(problem.body.mass(1 + problem.body.l2.random(1)))
-        counts.append([solver.iterations for solver in solvers])
-    assert (np.array(counts[1]) <= np.array(counts[0]) + 4).all() and max(counts[1]) < 25
+def multigrid_iterations(mesh, **model):
+    """Of CCBM's system, the real one and Kohn–Vogelius's."""
+    problem = soar.SourceProblem(mesh, dirichlet=1.0, **model)
+    channel, budget = problem.channels[0], Budget("multigrid")
+    neumann = Boundary(channel, SourceSpace(problem.region), budget, 0.0)
+    solvers = [
+        CoupledSolver(channel.matrix, channel.coupling() * channel.sensors.coupling, 3, budget),
+        neumann.solver,
+        KohnVogelius(neumann, budget).solver,
+    ]
+    for solver in solvers:
+        solver.solve(problem.body.mass(1 + problem.body.l2.random(1)))
+    return np.array([solver.iterations for solver in solvers])
+
+
+def detectors(count):
+    directions = np.random.default_rng(0).normal(size=(count, 3))
+    return 0.5 + 0.5 * directions / abs(directions).max(axis=1, keepdims=True)
+
+
+def drifting(u, v, length=1.0):
+    lower = (u / length + 3 * u.dx(0)) / length
+    return (ufl.inner(ufl.grad(u), ufl.grad(v)) + ufl.inner(lower, v)) * ufl.dx
+
+
+@pytest.mark.parametrize(
+    "jump, points", [(1.0, None), (100.0, None), (0.01, None), (100.0, detectors(30))]
+)
+def test_multigrid_iterations_do_not_grow_with_the_mesh(jump, points):
+    model = {"diffusion": lambda x: np.where(middle(3)(x), jump, 1), "points": points}
+    coarse, fine = (multigrid_iterations(box(cells, 3), **model) for cells in (12, 28))
+    assert (fine <= coarse + 4).all() and fine.max() < 25
+
+
+@pytest.mark.parametrize("stretch", [(1, 1, 0.1), (1, 1, 0.01), (20, 1, 1)])
+def test_multigrid_copes_with_flat_and_long_cells(stretch):
+    mesh = box(14, 3)
+    mesh.geometry.x[:] *= stretch
+    assert multigrid_iterations(mesh).max() < 30
+
+
+@pytest.mark.parametrize("drifts", [False, True])
+def test_multigrid_is_the_same_in_any_units(drifts):
+    def iterations(length, d):
+        if drifts:
+            model = {"form": lambda u, v: d * drifting(u, v, length)}
+        else:
+            model = {"diffusion": d, "reaction": d / length**2}
+        return multigrid_iterations(box(14, 3, length), **model)
+
+    assert iterations(1e-5, 1e-12) == pytest.approx(iterations(1.0, 1.0), abs=1)
 
 
 @pytest.mark.parametrize(
@@ -71,10 +104,6 @@ def test_options_pass_through_and_a_misspelt_one_is_named():
     assert other.solve(problem.body.volumes[:, None]) == pytest.approx(1)
     with pytest.warns(soar.SoarWarning, match="ksp_rtoll"):
         RealSolver(matrix, 2, Budget(options={"ksp_rtoll": 1e-3}))
-
-
-def drifting(u, v):
-    return (ufl.inner(ufl.grad(u), ufl.grad(v)) + ufl.inner(u + 3 * u.dx(0), v)) * ufl.dx
 
 
 @pytest.mark.parametrize("model", [{}, {"reaction": 1e-4}, {"form": drifting}])
