@@ -28,6 +28,12 @@ def middle(dimension=2, length=1.0):
     return lambda x: (abs(x[:dimension] / length - 0.5) < 0.25).all(axis=0)
 
 
+def detectors(count, dimension=2):
+    """Points strewn over the boundary of the unit box."""
+    directions = np.random.default_rng(count).normal(size=(count, dimension))
+    return 0.5 + 0.5 * directions / abs(directions).max(axis=1, keepdims=True)
+
+
 @functools.cache
 def ball_arrays(size, dimension=2):
     return mesh_shape(Ball((0,) * dimension, 1), {"core": Ball((0,) * dimension, 0.5)}, size)

@@ -19,7 +19,7 @@ from soar_fenicsx.pde.planning import Budget
 from soar_fenicsx.pde.sensors import Sensors
 from soar_fenicsx.pde.solvers import Solver, Tally
 from soar_fenicsx.pde.surface import Surface
-from soar_fenicsx.regularization.operator import divide
+from soar_fenicsx.regularization.operator import Array, divide
 
 # Below this leakage, rounding decides the constant part of a Neumann solution.
 SINGULAR = 1e-9
@@ -163,6 +163,18 @@ class Channel:
         """The flux that holds a constant state of 1, in units of the conductance."""
         area = self.equation.surface.area
         return max(self.absorption, 0) * self.body.measure / area / self.conductance
+
+    def ties(self, coefficient: float) -> Array:
+        """A Robin coefficient at each of this rank's points, lowered at lone ones.
+
+        A point stands for the area around it. If that ties its nodes far tighter than the equation
+        does, the state gains nothing, and multigrid stalls.
+        """
+        sensors = self.sensors
+        if sensors.all_nodal or not coefficient:
+            return np.full(len(sensors.rows), coefficient)
+        firmest = 4 * sensors.sample(abs(self.matrix.diagonal())[:, None])[:, 0] / sensors.areas
+        return np.where(sensors.nodal, coefficient, np.minimum(coefficient, firmest))
 
     def coupling(self, blend: float = 0.0) -> float:
         """The default α.

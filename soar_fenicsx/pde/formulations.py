@@ -64,21 +64,21 @@ class CCBM(Formulation):
         self, channel: Channel, space: SourceSpace, budget: Budget, coupling: float
     ) -> None:
         super().__init__(channel, space, channel.body.l2)
-        self.coupling = coupling
+        self._ties = channel.ties(coupling)
 
         def build() -> CoupledSolver:
-            boundary = coupling * channel.sensors.coupling
+            boundary = channel.sensors.coupling(self._ties)
             return CoupledSolver(channel.matrix, boundary, channel.body.dimension, budget)
 
         self.solver = channel.equation.solver("ccbm", (channel, coupling), budget, build)
 
     def respond(self, load: Array, values: Array | None = None) -> Array:
-        imaginary = 0.0 if values is None else self.coupling * self.sensors.spread(values)
+        imaginary = 0.0 if values is None else self.sensors.spread(self._ties[:, None] * values)
         return self.solver.solve(load, imaginary)[1]
 
     def pull_back(self, residual: Array) -> tuple[Array, Array]:
         real, imaginary = self.solver.solve(self.data.gram(residual), transpose=True)
-        return imaginary, self.coupling * self.sensors.spread.transposed_times(real)
+        return imaginary, self._ties[:, None] * self.sensors.spread.transposed_times(real)
 
 
 class Boundary(Formulation):
@@ -103,9 +103,10 @@ class Boundary(Formulation):
     ) -> None:
         super().__init__(channel, space, channel.sensors.space)
         self.blend, self.weights = blend, 1.0 if weights is None else weights[:, None]
+        self._ties = ties = channel.ties(blend)
 
         def build() -> RealSolver:
-            matrix = channel.matrix + blend * channel.sensors.coupling if blend else channel.matrix
+            matrix = channel.matrix + channel.sensors.coupling(ties) if blend else channel.matrix
             return RealSolver(matrix, channel.body.dimension, budget, cycle=cycle)
 
         # Without a blend, data at other points can share the solver.
@@ -116,7 +117,7 @@ class Boundary(Formulation):
         if values is None:
             return self.weights * self.sensors.sample(self.solver.solve(load))
         if self.blend:
-            load = load + self.blend * self.sensors.spread(values)
+            load = load + self.sensors.spread(self._ties[:, None] * values)
         loaded = reduce(self.data.comm, load.any())
         return (self.respond(load) if loaded else 0.0) - self.weights * values
 
@@ -124,7 +125,8 @@ class Boundary(Formulation):
         weighted = self.weights * residual
         state = self.solver.solve(self.sensors.sample.transposed_times(weighted), transpose=True)
         if self.blend:
-            return state, self.blend * self.sensors.spread.transposed_times(state) - weighted
+            pulled = self._ties[:, None] * self.sensors.spread.transposed_times(state)
+            return state, pulled - weighted
         return state, -weighted
 
     def noise_gain(self, *, of_flux: bool) -> float:
@@ -145,10 +147,8 @@ class KohnVogelius(Formulation):
     def __init__(self, neumann: Boundary, budget: Budget) -> None:
         channel, sensors = neumann.channel, neumann.sensors
         super().__init__(channel, neumann.source_space, channel.body.l2)
-        stiffness = sensors.areas * channel.diffusion / channel.equation.surface.spacing
-        # Multigrid stalls if a lone point ties nodes far tighter than the equation does.
-        firmest = 4 * sensors.sample(abs(channel.matrix.diagonal())[:, None])[:, 0]
-        penalties = np.where(sensors.nodal, 1e9 * stiffness, np.minimum(10 * stiffness, firmest))
+        ties = channel.ties(10 * channel.diffusion / channel.equation.surface.spacing)
+        penalties = sensors.areas * ties * np.where(sensors.nodal, 1e8, 1.0)
         self._neumann, self._penalty = neumann, sensors.sample.scaled_rows(penalties)
 
         def build() -> RealSolver:

@@ -50,18 +50,21 @@ class Sensors:
         return self._at_node & (self.sample(self._facet_mass.row_sums()[:, None])[:, 0] > 0)
 
     @cached_property
+    def all_nodal(self) -> bool:
+        return not reduce(self.space.comm, np.count_nonzero(~self.nodal))
+
+    @cached_property
     def spread(self) -> Sparse:
         """The matrix J with (J g)ᵢ ≈ ∫ g vᵢ over the measured boundary. J P is symmetric."""
         share = divide(1.0 * self.nodal, self.sample(self._repeats[:, None])[:, 0])
         spread = self._facet_mass @ self.sample.scaled_rows(share).transposed()
-        if not reduce(self.space.comm, np.count_nonzero(~self.nodal)):
+        if self.all_nodal:
             return spread
         return spread + self.sample.scaled_rows(self.areas * ~self.nodal).transposed()
 
-    @cached_property
-    def coupling(self) -> Sparse:
-        """J P: the boundary mass matrix as the measurements see it."""
-        return self.spread @ self.sample
+    def coupling(self, ties: Array) -> Sparse:
+        """J diag(ties) P: a Robin term's matrix, as the measurements see it."""
+        return self.spread @ self.sample.scaled_rows(ties)
 
     @cached_property
     def _tree(self) -> "scipy.spatial.KDTree":

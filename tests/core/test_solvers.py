@@ -5,12 +5,11 @@ from functools import partial
 import numpy as np
 import pytest
 import ufl
-from bodies import box, comm, gap, measured, middle
+from bodies import box, comm, detectors, gap, measured, middle
 
 import soar_fenicsx as soar
 from soar_fenicsx.pde import planning
-from soar_fenicsx.pde.coupled import CoupledSolver
-from soar_fenicsx.pde.formulations import Boundary, KohnVogelius
+from soar_fenicsx.pde.formulations import CCBM, Boundary, KohnVogelius
 from soar_fenicsx.pde.matrices import COMPLEX
 from soar_fenicsx.pde.planning import Budget, choose
 from soar_fenicsx.pde.solvers import RealSolver
@@ -23,7 +22,7 @@ def multigrid_iterations(mesh, **model):
     channel, budget = problem.channels[0], Budget("multigrid")
     neumann = Boundary(channel, SourceSpace(problem.region), budget, 0.0)
     solvers = [
-        CoupledSolver(channel.matrix, channel.coupling() * channel.sensors.coupling, 3, budget),
+        CCBM(channel, neumann.source_space, budget, channel.coupling()).solver,
         neumann.solver,
         KohnVogelius(neumann, budget).solver,
     ]
@@ -32,21 +31,25 @@ def multigrid_iterations(mesh, **model):
     return np.array([solver.iterations for solver in solvers])
 
 
-def detectors(count):
-    directions = np.random.default_rng(0).normal(size=(count, 3))
-    return 0.5 + 0.5 * directions / abs(directions).max(axis=1, keepdims=True)
-
-
 def drifting(u, v, length=1.0):
     lower = (u / length + 3 * u.dx(0)) / length
     return (ufl.inner(ufl.grad(u), ufl.grad(v)) + ufl.inner(lower, v)) * ufl.dx
 
 
 @pytest.mark.parametrize(
-    "jump, points", [(1.0, None), (100.0, None), (0.01, None), (100.0, detectors(30))]
+    "model",
+    [
+        {},
+        {"diffusion": lambda x: np.where(middle(3)(x), 100, 1)},
+        {"diffusion": lambda x: np.where(middle(3)(x), 0.01, 1)},
+        {
+            "diffusion": lambda x: np.where(x[0] < 0.5, 100, 1),
+            "reaction": 100.0,
+            "points": detectors(30, 3),
+        },
+    ],
 )
-def test_multigrid_iterations_do_not_grow_with_the_mesh(jump, points):
-    model = {"diffusion": lambda x: np.where(middle(3)(x), jump, 1), "points": points}
+def test_multigrid_iterations_do_not_grow_with_the_mesh(model):
     coarse, fine = (multigrid_iterations(box(cells, 3), **model) for cells in (12, 28))
     assert (fine <= coarse + 4).all() and fine.max() < 25
 
