@@ -35,6 +35,10 @@ class Noise:
     resolution: float
     comm: MPI.Comm
 
+    @property
+    def is_stated(self) -> bool:
+        return self.sigma is not None or self.relative > 0
+
     def mean(self, local: Array) -> Array:
         """The mean over all measurements, along the first axis."""
         sums = reduce(self.comm, np.append(local.sum(axis=0), len(local)))

@@ -3,8 +3,9 @@
 With m measurements, the criterion is m ln v + χ²/v − f + 0.6 ln(m) dof + 120 ln(1 + a). Here χ² is
 the weighted squared misfit, f the degrees of freedom that are left to it, and v the variance χ²/f,
 held within credible limits. dof is the trace of the map from measured to predicted values, and a is
-the expected ‖noise in p‖² over the ‖p‖² that is beyond doubt. So a weak feature of the data is
-accepted readily if it changes the source little, and only on strong evidence otherwise.
+the expected ‖noise in p‖² over the ‖p‖² that is beyond doubt, both at the largest v that χ² may
+hide. So a weak feature of the data is accepted readily if it changes the source little, and only
+on strong evidence otherwise.
 """
 
 from dataclasses import dataclass
@@ -16,6 +17,8 @@ from soar_fenicsx.regularization.noise import Noise
 from soar_fenicsx.regularization.operator import Array, Space
 
 _PER_FREEDOM, _PER_NOISE_SHARE, _PER_FREEDOM_IF_SURE = 0.6, 120.0, 1.3
+# For f up to 6, χ² falls below exp(−12/f) of its mean f in under 1 % of all draws.
+_LUCK = 12.0
 # Singular values at which the filter may cut, over the largest. The first lets nothing through.
 _CUTS = np.array([np.inf, *np.geomspace(1, 1e-6, 241)])
 _MARGIN = 50
@@ -90,15 +93,11 @@ class Pilots:
         used, left = self._degrees_of_freedom(filters, (probes * echoes).mean(axis=1))
         unreached = self.space.inner(columns[:, :1], columns[:, :1])[0] - data @ data
         squares = (1 - filters) ** 2 @ data**2 + max(unreached, 0)
-        # Where all singular values are alike, only its smoothness tells a signal from noise.
-        most = (1 + 5 / self.count**0.5) * float(noise.mean(noise.jumps / deviations**2))
-        variance = np.where(left < 0.5, most, np.minimum(squares / left.clip(0.5), most))
-        variance = variance.clip(least or 1e-12 * squares[0] / self.count or 1.0)
-        gains = (filters / values) ** 2
-        fitness = self.count * np.log(variance) + squares / variance - left
-        freedom = np.log(self.count) * used
-        sure = np.argmin(fitness + _PER_FREEDOM_IF_SURE * freedom)
-        share = variance * gains.sum(axis=1) / (gains[sure] @ data**2 or 1e-200)
+        variances = self._variances(squares, left, noise, deviations, least)
+        fitness, worst_fitness = self.count * np.log(variances) + squares / variances - left
+        gains, freedom = (filters / values) ** 2, np.log(self.count) * used
+        sure = np.argmin(worst_fitness + _PER_FREEDOM_IF_SURE * freedom)
+        share = variances[1] * gains.sum(axis=1) / (gains[sure] @ data**2 or 1e-200)
         criterion = fitness + _PER_FREEDOM * freedom + _PER_NOISE_SHARE * np.log1p(share)
         # Averaging over the cuts by their likelihood hedges where a feature is barely significant.
         best, odds = np.argmin(criterion), np.exp((criterion.min() - criterion) / 2)
@@ -107,6 +106,19 @@ class Pilots:
         shown = float(noise.mean(misfit**2)) * self.count / max(left[best], 1e-9)
         level = np.sqrt(min(shown, float(noise.mean(noise.jumps))))
         return Pilot(self.axes[:, : len(axes)] @ coordinates, misfit, _CUTS[best], float(level))
+
+    def _variances(
+        self, squares: Array, left: Array, noise: Noise, deviations: Array, least: float
+    ) -> Array:
+        """For each filter, the variance that its misfit shows, and the largest that it may hide."""
+        freedom = left.clip(0.5)
+        # With few degrees of freedom a misfit can be tiny by luck, unless the noise is known.
+        luck = 1.0 if noise.is_stated else np.exp(_LUCK / freedom - _LUCK / self.count)
+        shown = np.array([squares, luck * squares]) / freedom
+        # Where all singular values are alike, only its smoothness tells a signal from noise.
+        most = (1 + 5 / self.count**0.5) * float(noise.mean(noise.jumps / deviations**2))
+        variances = np.where(left < 0.5, most, np.minimum(shown, most))
+        return variances.clip(least or 1e-12 * squares[0] / self.count or 1.0)
 
     def _degrees_of_freedom(self, filters: Array, repeats: Array) -> tuple[Array, Array]:
         """Those that each filter uses, and those that it leaves to the noise.

@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
-from bodies import ball, box, measured, middle, square, tilted
+from bodies import ball, box, detectors, measured, middle, square, tilted
 
 import soar_fenicsx as soar
 
@@ -53,6 +53,16 @@ def test_the_noise_level_is_inferred(noise, stated):
     assert result.error(tilted) < 0.11 and not result.doubts
 
 
+@pytest.mark.parametrize("count, stated", [(4, None), (8, None), (12, None), (8, 0.01)])
+def test_a_few_detectors_are_not_fitted_to_their_noise(count, stated):
+    model = {"region": middle(), "points": detectors(count), "noise": stated}
+    blank = soar.SourceProblem(box(24), dirichlet=0.0, **model)
+    noise = 0.01 * np.random.default_rng(1).standard_normal((30, count))
+    draws = soar.simulate(blank, tilted) * (1 + noise)
+    results = soar.reconstruct_batch([blank.with_data(values) for values in draws])
+    assert max(result.error(tilted) for result in results) < 0.5
+
+
 @pytest.mark.parametrize("stated", [False, True])
 def test_additive_noise_on_data_that_cross_zero(stated):
     def dipole(x):
@@ -95,20 +105,15 @@ def test_poisson_and_flux_measurements(reaction, robin):
         assert result.error(tilted) < 0.06 and not result.doubts
 
 
-@pytest.mark.parametrize("count", [8, 20, None])
-def test_the_whole_domain_is_fitted_to_the_noise_and_no_further(count):
-    points = (
-        None
-        if count is None
-        else soar.SourceProblem(box(40), dirichlet=0.0).points[:: 160 // count]
-    )
-    problem = measured(
-        box(40),
-        lambda x: np.exp(-20 * (x[0] - 0.8) ** 2 - 20 * x[1] ** 2),
-        noise=0.02,
-        points=points,
-    )
-    result = soar.reconstruct(problem)
+# Eight values cannot show their own noise level.
+@pytest.mark.parametrize("count, stated", [(8, 0.02), (20, None), (160, None)])
+def test_the_whole_domain_is_fitted_to_the_noise_and_no_further(count, stated):
+    def spot(x):
+        return np.exp(-20 * (x[0] - 0.8) ** 2 - 20 * x[1] ** 2)
+
+    points = soar.SourceProblem(box(40), dirichlet=0.0).points[:: 160 // count]
+    blank = soar.SourceProblem(box(40), dirichlet=0.0, points=points, noise=stated)
+    result = soar.reconstruct(blank.with_data(soar.simulate(blank, spot, noise=0.02)))
     assert 0.005 < result.misfit < 0.04
 
 
