@@ -39,7 +39,7 @@ _COLUMNS = (
 def compare(
     console: Console, case: Path, overrides: Sequence[str], output: Path, pictures: bool
 ) -> None:
-    study = Study(case, overrides, comm)
+    study = Study(case, overrides, comm, solving=True)
     on_root(comm, lambda: check_writable(output, ["compare.csv", "compare.png"]))
     if len(study.files) > 1:
         warn(f"Of the {len(study.files)} data files, only {study.files[0]} is compared on.")

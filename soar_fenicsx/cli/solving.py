@@ -37,7 +37,7 @@ def solve(
     nifti: bool,
     resume: bool,
 ) -> None:
-    start, study = time.perf_counter(), Study(case, overrides, comm)
+    start, study = time.perf_counter(), Study(case, overrides, comm, solving=True)
     files, batch = study.files, is_batch(study.case, study.folder)
     folders = result_folders(output, files) if batch else [output]
     names = [*saving.FILES, *(plots.FILES if pictures else ()), *([NIFTI] if nifti else ())]
@@ -77,7 +77,7 @@ def solve(
 
 
 def check(console: Console, case: Path, overrides: Sequence[str]) -> None:
-    study = Study(case, overrides, comm)
+    study = Study(case, overrides, comm, solving=True)
     facts = _read(console, study)
     plan, problem = study.plan(), study.problems[0]
     require_signal(study.problems)

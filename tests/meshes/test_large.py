@@ -8,6 +8,7 @@ from launch import python, soar
 
 from soar_fenicsx.errors import InputError
 from soar_fenicsx.io.case import schema
+from soar_fenicsx.io.case.building import Study
 from soar_fenicsx.io.case.geometry import case_mesh
 from soar_fenicsx.io.meshes import limits, read_mesh, shapes
 from soar_fenicsx.io.meshes.distribute import load_mesh
@@ -25,7 +26,9 @@ from mpi4py import MPI
 from soar_fenicsx.io.meshes import limits
 limits.MAX_CELLS, limits.MAX_BYTES = 200, 4000
 from soar_fenicsx.io.meshes.distribute import load_mesh
-print(load_mesh(MPI.COMM_WORLD, sys.argv[1]).mesh.topology.index_map(3).size_global, end=" ")
+cells = load_mesh(MPI.COMM_WORLD, sys.argv[1]).mesh.topology.index_map(3).size_global
+if MPI.COMM_WORLD.rank == 0:
+    print(cells)
 """
 
 
@@ -57,7 +60,7 @@ def test_the_limits_hold_for_each_rank(samples, tmp_path):
     path = samples.write(tmp_path / "m.xdmf", *samples.tetrahedra(3))
     assert path.with_suffix(".h5").stat().st_size > 4000
     assert "more than the limit" in python("-c", LIMITED, path).stderr
-    assert python("-c", LIMITED, path, ranks=2).stdout.split() == ["324", "324"]
+    assert python("-c", LIMITED, path, ranks=2).stdout == "324\n"
 
 
 def test_a_large_hdf5_file_may_hold_a_small_mesh(samples, tmp_path):
@@ -75,6 +78,22 @@ def test_other_meshes_are_refused_before_dolfinx_or_gmsh_work(samples, tmp_path,
     table = schema.Mesh(box={"lower": [0, 0, 0], "upper": [1, 1, 1]}, size=0.005)
     with pytest.raises(InputError, match=r"Raise mesh\.size"):
         case_mesh(table, tmp_path, MPI.COMM_SELF)
+
+
+@pytest.mark.parametrize("name", ["m.xdmf", "m.vtu"])
+def test_a_forced_factorization_is_refused_with_the_mesh(samples, tmp_path, monkeypatch, name):
+    samples.write(tmp_path / name, *samples.tetrahedra(12))
+    (case := tmp_path / "case.toml").write_text(f'[mesh]\nfile = "{name}"\n[data]\nfile = "d.csv"')
+    monkeypatch.setattr(planning, "available_memory", lambda _: 2e7)
+
+    def mesh(*overrides, solving=True):
+        overrides = ["solver.linear_solver=direct", *overrides]
+        return Study(case, overrides, MPI.COMM_SELF, solving=solving).geometry
+
+    assert mesh(solving=False) and mesh("solver.formulation=boundary")
+    monkeypatch.setattr("dolfinx.mesh.create_mesh", None)
+    with pytest.raises(InputError, match=r"Factorizing a matrix of .* needs about"):
+        mesh()
 
 
 @pytest.mark.parametrize("dimension, size", [(2, 0.03), (3, 0.08)])

@@ -21,19 +21,34 @@ from soar_fenicsx.io.formula import Formula
 from soar_fenicsx.io.tables import BoundaryTable, LightTable, read_boundary_data, read_light_data
 from soar_fenicsx.optics.problem import BioluminescenceProblem
 from soar_fenicsx.parallel import on_root
+from soar_fenicsx.pde.planning import Budget, choose, require_room
 from soar_fenicsx.regularization.operator import Array
 
 
 class Study:
-    """A case file. Its mesh and its data are read when first needed. All is collective."""
+    """A case file. Its mesh and its data are read when first needed. All is collective.
 
-    def __init__(self, path: Path, overrides: Sequence[str], comm: MPI.Comm) -> None:
+    Args:
+        solving: The [solver] table will be used, so the mesh must fit what it asks for.
+    """
+
+    def __init__(
+        self, path: Path, overrides: Sequence[str], comm: MPI.Comm, *, solving: bool = False
+    ) -> None:
         self.case = on_root(comm, lambda: read_case(path, overrides))
-        self.folder, self.comm = path.parent, comm
+        self.folder, self.comm, self._solving = path.parent, comm, solving
 
     @cached_property
     def geometry(self) -> Geometry:
-        return Geometry.of(case_mesh(self.case.mesh, self.folder, self.comm), self.case.source)
+        loaded = case_mesh(self.case.mesh, self.folder, self.comm, self._check_size)
+        return Geometry.of(loaded, self.case.source)
+
+    def _check_size(self, nodes: int, dimension: int, comm: MPI.Comm) -> None:
+        require_room(nodes, dimension, comm)
+        solver = self.case.solver
+        if self._solving and solver.linear_solver == "direct":
+            coupled = solver.formulation == "ccbm" or not (solver.formulation or self.case.is_light)
+            choose(Budget("direct"), nodes, dimension, coupled, comm)
 
     @cached_property
     def files(self) -> list[Path]:

@@ -17,7 +17,7 @@ from soar_fenicsx.io.case import schema
 from soar_fenicsx.io.formula import Formula
 from soar_fenicsx.io.meshes.distribute import LoadedMesh, distribute, load_mesh
 from soar_fenicsx.parallel import together
-from soar_fenicsx.pde.planning import require_room
+from soar_fenicsx.pde.planning import SizeCheck, require_room
 from soar_fenicsx.regularization.operator import Array
 
 _SHAPES = {
@@ -37,18 +37,22 @@ def naming(key: str) -> Iterator[None]:
         raise InputError(f"{key}: {error}") from error
 
 
-def case_mesh(table: schema.Mesh, folder: Path, comm: MPI.Comm) -> LoadedMesh:
+def case_mesh(
+    table: schema.Mesh, folder: Path, comm: MPI.Comm, check_size: SizeCheck = require_room
+) -> LoadedMesh:
     if table.file is None:
         body = _shape("mesh", table, "file, or one of ")
         parts = {
             name: _shape(f"mesh.regions.{name}", shape) for name, shape in table.regions.items()
         }
         require_room(*meshes.expected_nodes(body, table.size), comm, "Raise mesh.size.")
-        return distribute(comm, lambda: meshes.mesh_shape(body, parts, table.size))
+        return distribute(comm, lambda: meshes.mesh_shape(body, parts, table.size), check_size)
     if extra := [*table.given(*_SHAPES, "size"), *(["regions"] if table.regions else [])]:
         raise InputError(f"mesh.{extra[0]} describes a shape to mesh, but mesh.file is given too.")
     tags = folder / table.tags if table.tags else None
-    return load_mesh(comm, folder / table.file, tags=tags, voxel_size=table.voxel_size)
+    return load_mesh(
+        comm, folder / table.file, tags=tags, voxel_size=table.voxel_size, check_size=check_size
+    )
 
 
 def _shape(key: str, table: schema.Shape, other: str = "one of ") -> meshes.Shape:

@@ -11,7 +11,7 @@ import dolfinx
 import numpy as np
 
 from soar_fenicsx.parallel import together
-from soar_fenicsx.pde.planning import require_room
+from soar_fenicsx.pde.planning import SizeCheck, require_room
 
 from .arrays import Floats, Group, Indices, Labels, MeshArrays
 from .exchange import Lookup, Route, offset, partition
@@ -45,22 +45,25 @@ def load_mesh(
     *,
     tags: Path | None = None,
     voxel_size: float | Sequence[float] | None = None,
+    check_size: SizeCheck = require_room,
 ) -> LoadedMesh:
     """`read_mesh` for all ranks. Of simplex XDMF with HDF5 arrays, each reads only its share."""
     if voxel_size is None and str(path).lower().endswith(FORMATS["xdmf"]):
         from .slices import read_share  # loads HDF5
 
-        if share := read_share(comm, Path(path), tags and Path(tags)):
+        if share := read_share(comm, Path(path), tags and Path(tags), check_size):
             return _assemble(comm, *share)
-    return distribute(comm, lambda: read_mesh(path, tags=tags, voxel_size=voxel_size))
+    return distribute(comm, lambda: read_mesh(path, tags=tags, voxel_size=voxel_size), check_size)
 
 
-def distribute(comm: MPI.Comm, make: Callable[[], MeshArrays]) -> LoadedMesh:
+def distribute(
+    comm: MPI.Comm, make: Callable[[], MeshArrays], check_size: SizeCheck = require_room
+) -> LoadedMesh:
     """Run `make` on rank 0 and spread its mesh. Its errors are raised on every rank."""
     with together(comm):
         arrays = make() if comm.rank == 0 else None
     nodes, dimension = comm.bcast(arrays and arrays.points.shape)
-    require_room(nodes, dimension, comm)
+    check_size(nodes, dimension, comm)
     nothing = comm.bcast(arrays and _without_rows(arrays))
     share = arrays or nothing
     return _assemble(comm, share, share.points[share.cells[:, 0]])

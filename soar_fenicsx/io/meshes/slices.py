@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from soar_fenicsx.errors import warn
 from soar_fenicsx.parallel import on_root, reduce, together
-from soar_fenicsx.pde.planning import require_room
+from soar_fenicsx.pde.planning import SizeCheck
 
 from . import topology
 from .arrays import Floats, Group, Indices, Labels, MeshArrays
@@ -46,7 +46,9 @@ class Tagged(NamedTuple):
     tags: Labels
 
 
-def read_share(comm: MPI.Comm, path: Path, tags: Path | None) -> tuple[MeshArrays, Floats] | None:
+def read_share(
+    comm: MPI.Comm, path: Path, tags: Path | None, check_size: SizeCheck
+) -> tuple[MeshArrays, Floats] | None:
     """This rank's run of the points, some cells and facets, and a position for each cell.
 
     A mesh too large for the memory is refused from its header, on one rank too.
@@ -55,7 +57,7 @@ def read_share(comm: MPI.Comm, path: Path, tags: Path | None) -> tuple[MeshArray
         layout, notes = on_root(comm, lambda: _plan(path, tags))
         cells, dim = layout.mesh.cells.shape[0], kind_of(layout.mesh).dim
         # Of a mesh of higher order, only the corners will be kept.
-        require_room(min(layout.points.shape[0], cells // _CELLS_PER_NODE[dim]), dim, comm)
+        check_size(min(layout.points.shape[0], cells // _CELLS_PER_NODE[dim]), dim, comm)
         _require(comm.size > 1 and cells <= MAX_CELLS * comm.size)
         share = _read(comm, layout)
     except Irregular:
