@@ -171,7 +171,7 @@ class Channel:
         does, the state gains nothing, and multigrid stalls.
         """
         sensors = self.sensors
-        if sensors.all_nodal or not coefficient:
+        if not coefficient or sensors.all_nodal:
             return np.full(len(sensors.rows), coefficient)
         firmest = 4 * sensors.sample(abs(self.matrix.diagonal())[:, None])[:, 0] / sensors.areas
         return np.where(sensors.nodal, coefficient, np.minimum(coefficient, firmest))
