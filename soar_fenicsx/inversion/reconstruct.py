@@ -22,7 +22,9 @@ from soar_fenicsx.inversion.routes import Routes
 from soar_fenicsx.regularization.methods import Method
 from soar_fenicsx.regularization.watch import Watch
 
-_LARGEST_GROUP = 128
+# The Krylov bases take about 130 bytes for each node and data set. A group's size must not follow
+# the free memory, since a resumed run has to form the same groups.
+_GROUP_NODES = 20_000_000
 
 
 def reconstruct(
@@ -113,10 +115,11 @@ def _groups(problems: Sequence[Problem], plan: Plan) -> list[list[int]]:
     alike: dict[tuple[int, ...], list[int]] = {}
     for index, problem in enumerate(problems):
         alike.setdefault(tuple(map(id, problem.channels)), []).append(index)
+    size = int(np.clip(_GROUP_NODES // problems[0].body.nodes.size_global, 4, 128))
     return [
-        indices[first : first + _LARGEST_GROUP]
+        indices[first : first + size]
         for indices in alike.values()
-        for first in range(0, len(indices), _LARGEST_GROUP)
+        for first in range(0, len(indices), size)
     ]
 
 

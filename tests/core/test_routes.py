@@ -130,6 +130,18 @@ def test_a_batch_equals_single_runs(problem, options):
         assert gap(together, alone) < 1e-6
 
 
+def test_a_batch_on_a_large_mesh_goes_in_smaller_groups(problem, monkeypatch):
+    sets = [problem.with_data(soar.simulate(problem, tilted, noise=0.01, seed=n)) for n in range(7)]
+    at_once = soar.reconstruct_batch(sets)
+    nodes = 5 * problem.body.nodes.size_global
+    monkeypatch.setattr("soar_fenicsx.inversion.reconstruct._GROUP_NODES", nodes)
+    grouped = soar.reconstruct_batch(sets)
+    # The members of a group share its time equally.
+    assert len({result.timings["solve"] for result in at_once}) == 1
+    assert len({result.timings["solve"] for result in grouped}) == 2
+    assert max(map(gap, grouped, at_once)) < 1e-6
+
+
 def test_a_method_outside_the_krylov_space_runs_on_the_operator_itself(problem):
     norm = soar.reconstruct(problem).settings["operator_norm"]
 
