@@ -56,21 +56,36 @@ class Budget:
 
 def choose(budget: Budget, nodes: int, dimension: int, coupled: bool, comm: MPI.Comm) -> Route:
     """The faster route among those that fit."""
-    costs = _COMPLEX if COMPLEX else _REAL_BLOCKS if coupled else _REAL
-    fill = nodes ** (4 / 3)
-    factors = costs.plane_factor_bytes * nodes if dimension == 2 else costs.factor_bytes * fill
+    if budget.route == "direct":
+        require_room_to_factorize(nodes, dimension, coupled, comm)
+        return "direct"
+    costs, fill = _costs(coupled), nodes ** (4 / 3)
+    factors = _factor_bytes(nodes, dimension, coupled)
     # Most of a substitution goes into reading the factors, which a block does once.
     substitution = costs.substitution_seconds * fill * (0.14 + 0.86 / budget.block)
     direct = costs.factor_seconds * nodes**1.6 + budget.solves * substitution
     multigrid = (budget.solves + 3) * costs.multigrid_seconds * nodes
     faster = dimension == 2 or direct < multigrid + 0.5
-    if budget.route == "direct":
-        advice = 'Set linear_solver = "auto" or "multigrid".'
-        require_memory(factors, f"Factorizing a matrix of {nodes:,} nodes", comm, advice)
-    elif budget.route == "multigrid" or not faster or factors > 0.5 * available_memory(comm):
+    if budget.route == "multigrid" or not faster or factors > 0.5 * available_memory(comm):
         require_memory(costs.multigrid_bytes * nodes, f"Multigrid on {nodes:,} nodes", comm)
         return "multigrid"
     return "direct"
+
+
+def _costs(coupled: bool) -> _Costs:
+    return _COMPLEX if COMPLEX else _REAL_BLOCKS if coupled else _REAL
+
+
+def _factor_bytes(nodes: int, dimension: int, coupled: bool) -> float:
+    if dimension == 2:
+        return _costs(coupled).plane_factor_bytes * nodes
+    return _costs(coupled).factor_bytes * nodes ** (4 / 3)
+
+
+def require_room_to_factorize(nodes: int, dimension: int, coupled: bool, comm: MPI.Comm) -> None:
+    needed = _factor_bytes(nodes, dimension, coupled)
+    advice = 'Set linear_solver = "auto" or "multigrid".'
+    require_memory(needed, f"Factorizing a matrix of {nodes:,} nodes", comm, advice)
 
 
 def require_room(nodes: int, dimension: int, comm: MPI.Comm, advice: str = _SHRINK) -> None:

@@ -21,7 +21,7 @@ from soar_fenicsx.io.formula import Formula
 from soar_fenicsx.io.tables import BoundaryTable, LightTable, read_boundary_data, read_light_data
 from soar_fenicsx.optics.problem import BioluminescenceProblem
 from soar_fenicsx.parallel import on_root
-from soar_fenicsx.pde.planning import Budget, choose, require_room
+from soar_fenicsx.pde.planning import require_room, require_room_to_factorize
 from soar_fenicsx.regularization.operator import Array
 
 
@@ -47,8 +47,13 @@ class Study:
         require_room(nodes, dimension, comm)
         solver = self.case.solver
         if self._solving and solver.linear_solver == "direct":
-            coupled = solver.formulation == "ccbm" or not (solver.formulation or self.case.is_light)
-            choose(Budget("direct"), nodes, dimension, coupled, comm)
+            coupled = (solver.formulation or self._default_formulation) == "ccbm"
+            require_room_to_factorize(nodes, dimension, coupled, comm)
+
+    @property
+    def _default_formulation(self) -> str:
+        kind = BioluminescenceProblem if self.case.is_light else SourceProblem
+        return kind.defaults.get("formulation", Plan.formulation)
 
     @cached_property
     def files(self) -> list[Path]:
@@ -71,7 +76,7 @@ class Study:
     def plan(self, method: str | None = None, **more: Any) -> Plan:
         """The [solver] table, with further options, and perhaps for another method."""
         table, problem = settings.for_method(self.case.solver, method), self.problems[0]
-        formulation = problem.defaults.get("formulation", "ccbm")
+        formulation = self._default_formulation
         options = settings.options(table, formulation, lambda *given: self.source(problem, *given))
         return make_plan(
             problem, settings.method(table), settings.stop(table), cast(Options, options | more)
