@@ -27,8 +27,8 @@ from soar_fenicsx.io.meshes import limits
 limits.MAX_CELLS, limits.MAX_BYTES = 200, 4000
 from soar_fenicsx.io.meshes.distribute import load_mesh
 cells = load_mesh(MPI.COMM_WORLD, sys.argv[1]).mesh.topology.index_map(3).size_global
-if MPI.COMM_WORLD.rank == 0:
-    print(cells)
+if counts := MPI.COMM_WORLD.gather(cells):  # What two ranks print can interleave.
+    print(*counts)
 """
 
 
@@ -60,7 +60,7 @@ def test_the_limits_hold_for_each_rank(samples, tmp_path):
     path = samples.write(tmp_path / "m.xdmf", *samples.tetrahedra(3))
     assert path.with_suffix(".h5").stat().st_size > 4000
     assert "more than the limit" in python("-c", LIMITED, path).stderr
-    assert python("-c", LIMITED, path, ranks=2).stdout == "324\n"
+    assert python("-c", LIMITED, path, ranks=2).stdout.split() == ["324", "324"]
 
 
 def test_a_large_hdf5_file_may_hold_a_small_mesh(samples, tmp_path):
