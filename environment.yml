@@ -17,13 +17,17 @@ dependencies:
   - nibabel>=5.2
   - numpy>=2
   - openpyxl>=3.1
+  - pillow>=10
+  - pint>=0.24
   - pip
   - psutil>=6
   - pydantic>=2.9
+  - pynrrd>=1.1
   - python-gmsh>=4.13
   - pyvista>=0.46
   - rich>=13
   - scipy>=1.14
   - threadpoolctl>=3.5
+  - tifffile>=2024.8
   - tomli-w>=1
   - typer>=0.15

@@ -7,8 +7,8 @@ import numpy as np
 from harness import SOAR, report, run
 
 from soar_fenicsx import load_result
-from soar_fenicsx.io.meshes import Ball, Box, mesh_shape, write_gmsh
-from soar_fenicsx.io.tables import write_csv
+from soar_fenicsx.formats.meshes import Ball, Box, mesh_shape, write_gmsh
+from soar_fenicsx.formats.tables import write_csv
 
 CASE = '[mesh]\nfile = "mesh.msh"\n[source]\nregions = ["core"]\n[data]\nfile = "data0.csv"\n'
 

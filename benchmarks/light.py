@@ -15,9 +15,9 @@ from harness import HERE, PEER_PYTHON, report, run, test_data
 from scipy.spatial import KDTree
 
 import soar_fenicsx as soar
+from soar_fenicsx.case.building import Study
+from soar_fenicsx.formats.tables import write_csv
 from soar_fenicsx.inversion.simulation import spot
-from soar_fenicsx.io.case.building import Study
-from soar_fenicsx.io.tables import write_csv
 
 warnings.simplefilter("ignore", soar.SoarWarning)
 mouse, comm, generator = test_data() / "mouse", MPI.COMM_SELF, np.random.default_rng(0)

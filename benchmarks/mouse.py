@@ -10,7 +10,7 @@ import numpy as np
 from harness import HERE, SOAR, Measured, report, run, test_data
 from scipy.spatial import KDTree
 
-from soar_fenicsx.io.tables import write_csv
+from soar_fenicsx.formats.tables import write_csv
 
 mouse = test_data() / "mouse"
 truths = json.loads((mouse / "truth.json").read_text())

@@ -7,11 +7,11 @@ from mpi4py import MPI
 import numpy as np
 
 import soar_fenicsx as soar
+from soar_fenicsx.formats.formula import Formula
 from soar_fenicsx.inversion.operators import Operators
 from soar_fenicsx.inversion.plan import make_plan
 from soar_fenicsx.inversion.problem import Problem, Values
 from soar_fenicsx.inversion.simulation import perturbed
-from soar_fenicsx.io.formula import Formula
 from soar_fenicsx.paper.examples import SETTINGS, noise_free
 from soar_fenicsx.pde.source_space import SourceSpace
 from soar_fenicsx.regularization.driver import iterate

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 from harness import HERE, SOAR, report, run
 
+from soar_fenicsx.formats.formula import Formula
 from soar_fenicsx.inversion.simulation import perturbed
-from soar_fenicsx.io.formula import Formula
 from soar_fenicsx.paper.examples import SETTINGS
 from soar_fenicsx.paper.published import entries
 from soar_fenicsx.paper.reproduction import Bench

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from soar_fenicsx.errors import InputError, SoarWarning, SolverError
 
 if TYPE_CHECKING:
+    from soar_fenicsx.case.building import load_case
     from soar_fenicsx.examples import paper_example, write_example
     from soar_fenicsx.inversion.checks import check_operator
     from soar_fenicsx.inversion.problem import SourceProblem
@@ -17,10 +18,7 @@ if TYPE_CHECKING:
     from soar_fenicsx.inversion.result import Result
     from soar_fenicsx.inversion.simulation import simulate
     from soar_fenicsx.inversion.sources import Source
-    from soar_fenicsx.io.case.building import load_case
-    from soar_fenicsx.io.checkpoint import Checkpoint
-    from soar_fenicsx.io.loading import SavedResult, load_result
-    from soar_fenicsx.optics.problem import Band, BioluminescenceProblem
+    from soar_fenicsx.physics.light import Band, BioluminescenceProblem
     from soar_fenicsx.regularization.methods import (
         CGLS,
         DRM,
@@ -33,6 +31,8 @@ if TYPE_CHECKING:
     )
     from soar_fenicsx.regularization.state import State
     from soar_fenicsx.regularization.stopping import History, Morozov, StoppingRule, TotalEnergy
+    from soar_fenicsx.results.checkpoint import Checkpoint
+    from soar_fenicsx.results.loading import SavedResult, load_result
 
 __version__ = "0.1.0"
 
@@ -77,11 +77,11 @@ _MODULES = {
     "inversion.result": ["Result"],
     "inversion.simulation": ["simulate"],
     "inversion.sources": ["Source"],
-    "io.checkpoint": ["Checkpoint"],
-    "io.loading": ["SavedResult", "load_result"],
-    "optics.problem": ["Band", "BioluminescenceProblem"],
+    "results.checkpoint": ["Checkpoint"],
+    "results.loading": ["SavedResult", "load_result"],
+    "physics.light": ["Band", "BioluminescenceProblem"],
     "examples": ["paper_example", "write_example"],
-    "io.case.building": ["load_case"],
+    "case.building": ["load_case"],
     "regularization.methods": [
         *("CGLS", "DRM", "SOAR", "Landweber", "Method", "Nesterov", "NuMethod", "Tikhonov")
     ],
@@ -94,7 +94,7 @@ def __getattr__(name: str) -> Any:
     module = next((module for module, names in _MODULES.items() if name in names), None)
     if module is None:
         raise AttributeError(f"module 'soar_fenicsx' has no attribute '{name}'")
-    if module != "io.loading":
+    if module != "results.loading":
         importlib.import_module("soar_fenicsx.runtime.requirements").require_dolfinx()
     return getattr(importlib.import_module(f"soar_fenicsx.{module}"), name)
 

@@ -4,7 +4,8 @@ import difflib
 import math
 import numbers
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class InputError(ValueError):
@@ -21,6 +22,15 @@ class SoarWarning(UserWarning):
 
 def warn(message: str) -> None:
     warnings.warn(message, SoarWarning, stacklevel=2)
+
+
+@contextmanager
+def naming(key: str) -> Iterator[None]:
+    """Put a key of the case file, or a file's name, before the message of any mistake."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from error
 
 
 def suggest(word: str, valid: Iterable[str]) -> str:

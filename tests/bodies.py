@@ -8,8 +8,8 @@ import dolfinx
 import numpy as np
 
 import soar_fenicsx as soar
-from soar_fenicsx.io.meshes import Ball, mesh_shape
-from soar_fenicsx.io.meshes.distribute import distribute
+from soar_fenicsx.case.distribution import distribute
+from soar_fenicsx.formats.meshes import Ball, mesh_shape
 
 comm = MPI.COMM_WORLD
 

@@ -10,7 +10,7 @@ import pytest
 from launch import python
 
 from soar_fenicsx.errors import InputError, SolverError
-from soar_fenicsx.io.folder import MANIFEST, Staging, atomic_file, check_writable, recover
+from soar_fenicsx.results.folder import MANIFEST, Staging, atomic_file, check_writable, recover
 
 OLD = {"summary.json": "old", "source.vtu": "old", "plots/old.png": "old"}
 NEW = {"summary.json": "new", "source.vtu": "new", "bands/600/fit.csv": "new"}
@@ -135,7 +135,7 @@ def test_a_failure_at_any_step_leaves_one_whole_result(out, monkeypatch, lasting
 KILLED = """
 import os, signal, sys
 from pathlib import Path
-from soar_fenicsx.io.folder import Staging
+from soar_fenicsx.results.folder import Staging
 
 def replace(*paths, real=os.replace, moves=[]):
     real(*paths)

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from soar_fenicsx.errors import InputError
-from soar_fenicsx.io.formula import MAX_DEPTH, MAX_LENGTH, Formula
+from soar_fenicsx.formats.formula import MAX_DEPTH, MAX_LENGTH, Formula
 
 POINTS = np.array([[3.0, -1.0], [4.0, 2.0], [12.0, 2.0]])
 

@@ -11,7 +11,7 @@ import pytest
 from launch import python
 
 from soar_fenicsx import load_result
-from soar_fenicsx.io.case.schema import Case
+from soar_fenicsx.case.schema import Case
 
 ROOT = Path(__file__).parents[1]
 ERRORS = {

@@ -137,7 +137,7 @@ def inspect(
     as_json: Json = False,
 ) -> None:
     """Show the size, regions and boundaries of a mesh."""
-    _run("looking.inspect", mesh, tags, voxel_size, as_json=as_json, solver=False)
+    _run("inspecting.inspect", mesh, tags, voxel_size, as_json=as_json, solver=False)
 
 
 @app.command()
@@ -195,10 +195,10 @@ def report(
     as_json: Json = False,
 ) -> None:
     """Redraw the pictures and the report of a result."""
-    _run("looking.report", folder, nifti, quiet=quiet, as_json=as_json, solver=False)
+    _run("reporting.report", folder, nifti, quiet=quiet, as_json=as_json, solver=False)
 
 
 @app.command()
 def doctor(as_json: Json = False) -> None:
     """Check the installation, and say how to mend it."""
-    _run("looking.doctor", as_json=as_json, solver=False)
+    _run("inspecting.doctor", as_json=as_json, solver=False)

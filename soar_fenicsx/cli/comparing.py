@@ -8,20 +8,20 @@ from typing import Any
 
 from mpi4py import MPI
 
+from soar_fenicsx.case.building import Study
+from soar_fenicsx.case.simulating import true_source
 from soar_fenicsx.cli.console import Console
 from soar_fenicsx.errors import InputError, SolverError, warn
+from soar_fenicsx.formats.tables import write_csv
 from soar_fenicsx.inversion.plan import Plan
 from soar_fenicsx.inversion.reconstruct import each_result
 from soar_fenicsx.inversion.result import Result
-from soar_fenicsx.io.case.building import Study
-from soar_fenicsx.io.case.simulating import true_source
-from soar_fenicsx.io.folder import Staging, check_writable
-from soar_fenicsx.io.saving import facts
-from soar_fenicsx.io.tables import write_csv
 from soar_fenicsx.parallel import on_root
 from soar_fenicsx.regularization.methods import METHODS
 from soar_fenicsx.regularization.stopping import Never
-from soar_fenicsx.wording import understood
+from soar_fenicsx.results.folder import Staging, check_writable
+from soar_fenicsx.results.saving import facts
+from soar_fenicsx.results.sentences import understood
 
 comm = MPI.COMM_WORLD
 _COLUMNS = (

@@ -6,13 +6,13 @@ from pathlib import Path
 from mpi4py import MPI
 
 from soar_fenicsx import examples
+from soar_fenicsx.case.building import Study
+from soar_fenicsx.case.simulating import simulated, simulated_noise
 from soar_fenicsx.cli.console import Console
 from soar_fenicsx.errors import InputError
-from soar_fenicsx.io.case.building import Study
-from soar_fenicsx.io.case.simulating import simulated, simulated_noise
-from soar_fenicsx.io.folder import check_writable
-from soar_fenicsx.io.tables import write_csv
+from soar_fenicsx.formats.tables import write_csv
 from soar_fenicsx.parallel import on_root
+from soar_fenicsx.results.folder import check_writable
 from soar_fenicsx.runtime.disk import atomic_file, explained
 
 comm = MPI.COMM_WORLD

@@ -7,12 +7,12 @@ from typing import Any
 from mpi4py import MPI
 
 from soar_fenicsx.cli.console import Console
-from soar_fenicsx.io.folder import Staging, check_writable
-from soar_fenicsx.io.loading import Grid
-from soar_fenicsx.io.tables import write_csv
+from soar_fenicsx.formats.tables import write_csv
 from soar_fenicsx.paper.published import Entry, entries
 from soar_fenicsx.paper.reproduction import Bench, Reproduced
 from soar_fenicsx.parallel import on_root, together
+from soar_fenicsx.results.folder import Staging, check_writable
+from soar_fenicsx.results.loading import Grid
 
 comm = MPI.COMM_WORLD
 

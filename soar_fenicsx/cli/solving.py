@@ -9,21 +9,21 @@ from typing import Any
 from mpi4py import MPI
 
 from soar_fenicsx import plots
+from soar_fenicsx.case.building import Study
+from soar_fenicsx.case.reading import is_batch
+from soar_fenicsx.case.simulating import true_source
 from soar_fenicsx.cli.console import Console
-from soar_fenicsx.cli.looking import illustrate
+from soar_fenicsx.cli.reporting import illustrate
 from soar_fenicsx.errors import InputError
 from soar_fenicsx.inversion.reconstruct import each_result, require_signal
 from soar_fenicsx.inversion.result import Result
-from soar_fenicsx.io import saving
-from soar_fenicsx.io.batch import INDEX_FILES, result_folders, write_index
-from soar_fenicsx.io.case.building import Study
-from soar_fenicsx.io.case.reading import is_batch
-from soar_fenicsx.io.case.simulating import true_source
-from soar_fenicsx.io.checkpoint import Checkpoint
-from soar_fenicsx.io.folder import check_writable
-from soar_fenicsx.io.nifti import FILE as NIFTI
 from soar_fenicsx.parallel import on_root
-from soar_fenicsx.wording import findings, understood
+from soar_fenicsx.results import saving
+from soar_fenicsx.results.batch import INDEX_FILES, result_folders, write_index
+from soar_fenicsx.results.checkpoint import Checkpoint
+from soar_fenicsx.results.folder import check_writable
+from soar_fenicsx.results.nifti import FILE as NIFTI
+from soar_fenicsx.results.sentences import findings, understood
 
 comm = MPI.COMM_WORLD
 

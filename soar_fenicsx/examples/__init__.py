@@ -12,18 +12,18 @@ from mpi4py import MPI
 
 from dolfinx.fem import Function
 
+from soar_fenicsx.case.building import Study
+from soar_fenicsx.case.simulating import simulated
 from soar_fenicsx.errors import InputError, suggest
 from soar_fenicsx.examples.phantom import mouse_mesh
+from soar_fenicsx.formats.formula import Formula
+from soar_fenicsx.formats.meshes import Ball, MeshArrays, mesh_shape, write_gmsh
+from soar_fenicsx.formats.tables import write_csv
 from soar_fenicsx.inversion.problem import Problem
 from soar_fenicsx.inversion.simulation import perturbed
-from soar_fenicsx.io.case.building import Study
-from soar_fenicsx.io.case.simulating import simulated
-from soar_fenicsx.io.folder import check_writable
-from soar_fenicsx.io.formula import Formula
-from soar_fenicsx.io.meshes import Ball, MeshArrays, mesh_shape, write_gmsh
-from soar_fenicsx.io.tables import write_csv
 from soar_fenicsx.paper.examples import SETTINGS, noise_free
 from soar_fenicsx.parallel import on_root
+from soar_fenicsx.results.folder import check_writable
 from soar_fenicsx.runtime.disk import atomic_file, explained
 
 _FILES = ("mesh.msh", "data.csv", "case.toml")

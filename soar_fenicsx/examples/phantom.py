@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from soar_fenicsx.io.meshes import Ball, Cylinder, Ellipsoid, MeshArrays, Shape, mesh_shape
-from soar_fenicsx.io.meshes.shapes import BACKGROUND
+from soar_fenicsx.formats.meshes import Ball, Cylinder, Ellipsoid, MeshArrays, Shape, mesh_shape
+from soar_fenicsx.formats.meshes.shapes import BACKGROUND
 
 _BODY = Ellipsoid((0, 0, 0), (13, 40, 10))
 _ORGANS: dict[str, Shape] = {

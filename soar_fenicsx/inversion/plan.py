@@ -9,8 +9,8 @@ from typing import Any, Literal, TypedDict, get_args
 from soar_fenicsx.errors import InputError, require_positive, suggest
 from soar_fenicsx.inversion.problem import Problem, Values
 from soar_fenicsx.regularization.methods import METHODS, SOAR, Method
+from soar_fenicsx.regularization.progress import Progress, Store
 from soar_fenicsx.regularization.stopping import Never, StoppingRule, TotalEnergy
-from soar_fenicsx.regularization.watch import Progress, Store
 
 FormulationName = Literal["ccbm", "boundary", "kohn-vogelius"]
 SourceSpaceName = Literal["L2", "H1"]

@@ -20,7 +20,7 @@ from soar_fenicsx.inversion.problem import Problem
 from soar_fenicsx.inversion.result import Result
 from soar_fenicsx.inversion.routes import Routes
 from soar_fenicsx.regularization.methods import Method
-from soar_fenicsx.regularization.watch import Watch
+from soar_fenicsx.regularization.progress import Watch
 
 # The Krylov bases take about 130 bytes for each node and data set. A group's size must not follow
 # the free memory, since a resumed run has to form the same groups.

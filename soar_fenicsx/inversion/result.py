@@ -67,8 +67,8 @@ class Result:
 
     def save(self, folder: str | PathLike[str], *, plots: bool = True) -> None:
         """Write a result folder, with pictures and a report unless told not to. Collective."""
-        from soar_fenicsx.io.saving import save_result
         from soar_fenicsx.plots import draw
+        from soar_fenicsx.results.saving import save_result
 
         save_result(self, Path(folder))
         if plots:
@@ -76,7 +76,7 @@ class Result:
 
     def plot(self) -> "Figure | None":
         """A Matplotlib figure of the source, on rank 0. Collective."""
-        from soar_fenicsx.io.saving import snapshot
+        from soar_fenicsx.results.saving import snapshot
 
         saved = snapshot(self)
         return saved.plot() if saved else None
@@ -92,7 +92,7 @@ class Result:
         }
 
     def __repr__(self) -> str:
-        from soar_fenicsx.wording import findings
+        from soar_fenicsx.results.sentences import findings
 
         return "\n".join(findings(self.summary()))
 

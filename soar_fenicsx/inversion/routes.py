@@ -16,9 +16,9 @@ from soar_fenicsx.regularization.krylov import operator_norm
 from soar_fenicsx.regularization.lowrank import Dense
 from soar_fenicsx.regularization.methods import SOAR, Method
 from soar_fenicsx.regularization.operator import Indices, Stacked, stack
+from soar_fenicsx.regularization.progress import Watch
 from soar_fenicsx.regularization.state import LeastSquares
 from soar_fenicsx.regularization.stopping import Discrepancy, Never, Plateau, StoppingRule
-from soar_fenicsx.regularization.watch import Watch
 
 
 @dataclass(frozen=True)

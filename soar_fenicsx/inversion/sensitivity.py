@@ -17,7 +17,7 @@ from soar_fenicsx.pde.planning import require_memory
 from soar_fenicsx.pde.source_space import SourceSpace
 from soar_fenicsx.regularization.lowrank import Compressed
 from soar_fenicsx.regularization.operator import Array, Indices, Stacked
-from soar_fenicsx.regularization.watch import Watch
+from soar_fenicsx.regularization.progress import Watch
 
 # Nodes that the data barely see would otherwise be free to take up any noise.
 _WEIGHT_FLOOR = 1e-3

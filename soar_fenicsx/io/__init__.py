@@ -1,1 +1,1 @@
-"""Files: meshes, tables, the case file and result folders."""
+"""Import paths that the manual of the first release named."""

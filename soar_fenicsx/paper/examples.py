@@ -6,11 +6,11 @@ from mpi4py import MPI
 
 import numpy as np
 
+from soar_fenicsx.case.distribution import LoadedMesh, distribute
+from soar_fenicsx.formats.formula import Formula
+from soar_fenicsx.formats.meshes import Ball, Box, MeshArrays, Shape, mesh_shape
 from soar_fenicsx.inversion.problem import SourceProblem
 from soar_fenicsx.inversion.simulation import simulate
-from soar_fenicsx.io.formula import Formula
-from soar_fenicsx.io.meshes import Ball, Box, MeshArrays, Shape, mesh_shape
-from soar_fenicsx.io.meshes.distribute import LoadedMesh, distribute
 from soar_fenicsx.parallel import on_root
 from soar_fenicsx.regularization.operator import Array
 

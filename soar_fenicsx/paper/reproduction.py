@@ -8,18 +8,18 @@ from mpi4py import MPI
 
 import numpy as np
 
+from soar_fenicsx.formats.formula import Formula
 from soar_fenicsx.inversion.operators import Operators
 from soar_fenicsx.inversion.plan import make_plan
 from soar_fenicsx.inversion.simulation import perturbed
-from soar_fenicsx.io.formula import Formula
 from soar_fenicsx.paper.examples import SETTINGS, noise_free
 from soar_fenicsx.paper.published import TOLERANCE, Entry
 from soar_fenicsx.pde.source_space import SourceSpace
 from soar_fenicsx.regularization.fast import UntilStopped, iterate_projected
 from soar_fenicsx.regularization.operator import Array, Indices
+from soar_fenicsx.regularization.progress import Watch
 from soar_fenicsx.regularization.state import LeastSquares
 from soar_fenicsx.regularization.stopping import History, StoppingRule, Verdict
-from soar_fenicsx.regularization.watch import Watch
 
 DRAWS = 50
 

@@ -1,6 +1,6 @@
 """Choose between a factorization and multigrid, and refuse what cannot fit in memory."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,8 +14,6 @@ from soar_fenicsx.errors import InputError
 from soar_fenicsx.pde.matrices import COMPLEX
 
 type Route = Literal["direct", "multigrid"]
-type SizeCheck = Callable[[int, int, MPI.Comm], None]
-"""Refuses a mesh by its nodes and its dimension."""
 
 
 class _Costs(NamedTuple):

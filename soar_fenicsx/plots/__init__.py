@@ -9,7 +9,7 @@ from soar_fenicsx.errors import warn
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from soar_fenicsx.io.loading import SavedResult
+    from soar_fenicsx.results.loading import SavedResult
 
 FILES = (
     "source.png",

@@ -4,9 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from soar_fenicsx.io.loading import SavedResult
 from soar_fenicsx.plots.geometry import Surface, bounds_of, box_numbers, clip, cut, weld
 from soar_fenicsx.plots.style import Scale
+from soar_fenicsx.results.loading import SavedResult
 
 CORE, HALO = 0.5, 0.1
 # A colour, and its opacity face-on and edge-on.

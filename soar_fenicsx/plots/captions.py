@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from soar_fenicsx.plots.style import INK, LINE, label, number
-from soar_fenicsx.wording import region
+from soar_fenicsx.results.sentences import region
 
 type Summary = Mapping[str, Any]
 

@@ -7,7 +7,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from soar_fenicsx.io.loading import Columns, SavedResult
 from soar_fenicsx.plots import captions
 from soar_fenicsx.plots.style import (
     COLOURS,
@@ -19,7 +18,8 @@ from soar_fenicsx.plots.style import (
     spans_decades,
     styled,
 )
-from soar_fenicsx.wording import why_stopped
+from soar_fenicsx.results.loading import Columns, SavedResult
+from soar_fenicsx.results.sentences import why_stopped
 
 _MOST_POINTS = 20_000
 

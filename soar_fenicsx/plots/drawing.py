@@ -5,8 +5,6 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from soar_fenicsx.errors import warn
-from soar_fenicsx.io.folder import Staging
-from soar_fenicsx.io.loading import SavedResult, load_result
 from soar_fenicsx.plots import FILES
 from soar_fenicsx.plots.anatomy import Anatomy
 from soar_fenicsx.plots.curves import fit_figure, history_figure
@@ -16,6 +14,8 @@ from soar_fenicsx.plots.report import report
 from soar_fenicsx.plots.sheet import Sheet
 from soar_fenicsx.plots.surface import surface_sheet
 from soar_fenicsx.plots.volume import volume_sheet
+from soar_fenicsx.results.folder import Staging
+from soar_fenicsx.results.loading import SavedResult, load_result
 
 
 def draw_folder(folder: Path, renderer: Renderer) -> list[Path]:

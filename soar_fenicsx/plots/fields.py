@@ -3,13 +3,13 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from soar_fenicsx.io.loading import SavedResult
 from soar_fenicsx.plots import captions
 from soar_fenicsx.plots.geometry import bounds_of, cut
 from soar_fenicsx.plots.layers import flat
 from soar_fenicsx.plots.sheet import Panel, Sheet
 from soar_fenicsx.plots.style import INK, LINE, Scale, label, number, with_unit
-from soar_fenicsx.wording import region
+from soar_fenicsx.results.loading import SavedResult
+from soar_fenicsx.results.sentences import region
 
 _THRESHOLD = "#ff3b6b"
 

@@ -14,7 +14,7 @@ from soar_fenicsx.plots import anatomy as parts
 from soar_fenicsx.plots.anatomy import Anatomy, turned
 from soar_fenicsx.plots.geometry import Surface, weld
 from soar_fenicsx.plots.style import number
-from soar_fenicsx.wording import understood, why_stopped
+from soar_fenicsx.results.sentences import understood, why_stopped
 
 # The viewer numbers points with 16 bits.
 _MOST_FACES = 20_000

@@ -7,9 +7,9 @@ import numpy as np
 
 from soar_fenicsx.regularization.methods import Method
 from soar_fenicsx.regularization.operator import Array, Indices
+from soar_fenicsx.regularization.progress import Watch
 from soar_fenicsx.regularization.state import LeastSquares, State
 from soar_fenicsx.regularization.stopping import History, Plateau, StoppingRule
-from soar_fenicsx.regularization.watch import Watch
 
 DIVERGED = "diverged"
 LIMIT = "max_iterations"

@@ -14,9 +14,9 @@ from soar_fenicsx.regularization.driver import DIVERGED, Run, iterate
 from soar_fenicsx.regularization.krylov import GolubKahan, Projection, combine, pad
 from soar_fenicsx.regularization.methods import CGLS, Method
 from soar_fenicsx.regularization.operator import Array, Space, divide
+from soar_fenicsx.regularization.progress import Watch
 from soar_fenicsx.regularization.state import LeastSquares
 from soar_fenicsx.regularization.stopping import StoppingRule
-from soar_fenicsx.regularization.watch import Watch
 
 _SETTLED = 1e-7
 _MOST_STEPS = 1000

@@ -5,11 +5,11 @@ import pytest
 from bodies import comm
 
 import soar_fenicsx as soar
+from soar_fenicsx.case.building import Study
+from soar_fenicsx.case.reading import data_files, read_case
+from soar_fenicsx.case.simulating import simulated, true_source
+from soar_fenicsx.formats.tables import write_csv
 from soar_fenicsx.inversion.reconstruct import each_result
-from soar_fenicsx.io.case.building import Study
-from soar_fenicsx.io.case.reading import data_files, read_case
-from soar_fenicsx.io.case.simulating import simulated, true_source
-from soar_fenicsx.io.tables import write_csv
 
 SHAPES = """
 [mesh]

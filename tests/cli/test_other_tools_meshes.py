@@ -6,9 +6,9 @@ import pytest
 from bodies import comm
 
 from soar_fenicsx import reconstruct
-from soar_fenicsx.io.case.building import Study
-from soar_fenicsx.io.case.simulating import simulated
-from soar_fenicsx.io.tables import write_csv
+from soar_fenicsx.case.building import Study
+from soar_fenicsx.case.simulating import simulated
+from soar_fenicsx.formats.tables import write_csv
 
 
 @pytest.mark.slow

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from bodies import comm
 
-from soar_fenicsx.io.loading import Grid
-from soar_fenicsx.io.vtu import write_vtu
+from soar_fenicsx.results.loading import Grid
+from soar_fenicsx.results.vtu import write_vtu
 
 
 @pytest.mark.parametrize("width", [2, 3, 4])

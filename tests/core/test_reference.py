@@ -7,8 +7,8 @@ import pytest
 from bodies import comm
 from scipy.spatial import KDTree
 
+from soar_fenicsx.case.building import Study
 from soar_fenicsx.inversion.reconstruct import each_result
-from soar_fenicsx.io.case.building import Study
 
 
 @pytest.mark.parametrize("fast", ["true", "false"])

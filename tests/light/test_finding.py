@@ -9,9 +9,9 @@ from bodies import comm
 from launch import soar as command
 
 import soar_fenicsx as soar
+from soar_fenicsx.case.distribution import distribute
+from soar_fenicsx.formats.meshes import Ball, Cylinder, mesh_shape
 from soar_fenicsx.inversion.simulation import spot
-from soar_fenicsx.io.meshes import Ball, Cylinder, mesh_shape
-from soar_fenicsx.io.meshes.distribute import distribute
 
 BANDS = [
     soar.Band(mua={1: 0.08, 2: 0.03}, musp=1.1, weight=0.6),
@@ -22,7 +22,7 @@ BANDS = [
 @pytest.fixture(scope="module")
 def rod():
     """A cylinder with an organ, seen at scattered points a little off its side."""
-    from soar_fenicsx.io.case.geometry import Geometry
+    from soar_fenicsx.case.geometry import Geometry
 
     shape, organs = Cylinder((0, 0, 0), (0, 0, 36), 8), {"organ": Ball((2, 0, 10), 4)}
     geometry = Geometry(

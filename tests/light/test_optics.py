@@ -5,12 +5,12 @@ import pytest
 from bodies import comm
 
 import soar_fenicsx as soar
+from soar_fenicsx.case.building import Study
+from soar_fenicsx.case.distribution import distribute
+from soar_fenicsx.case.simulating import simulated
+from soar_fenicsx.formats.meshes import Ball, mesh_shape
 from soar_fenicsx.inversion.simulation import spot
-from soar_fenicsx.io.case.building import Study
-from soar_fenicsx.io.case.simulating import simulated
-from soar_fenicsx.io.meshes import Ball, mesh_shape
-from soar_fenicsx.io.meshes.distribute import distribute
-from soar_fenicsx.optics.reflection import boundary_coefficient
+from soar_fenicsx.physics.reflection import boundary_coefficient
 
 DISK = """
 [mesh]

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from soar_fenicsx.errors import SoarWarning
-from soar_fenicsx.io.meshes import describe, read_mesh
+from soar_fenicsx.formats.meshes import describe, read_mesh
 
 
 class Samples:

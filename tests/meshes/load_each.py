@@ -10,8 +10,8 @@ from mpi4py import MPI
 import dolfinx
 import numpy as np
 
+from soar_fenicsx.case import distribution as distribute
 from soar_fenicsx.errors import InputError
-from soar_fenicsx.io.meshes import distribute
 
 comm = MPI.COMM_WORLD
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from soar_fenicsx.errors import InputError, SoarWarning
-from soar_fenicsx.io.meshes import describe, read_mesh
+from soar_fenicsx.formats.meshes import describe, read_mesh
 
 NODES = """\
 10, 0, 0, 0

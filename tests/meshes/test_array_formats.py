@@ -8,7 +8,7 @@ import pytest
 from scipy.io import savemat
 
 from soar_fenicsx.errors import InputError, SoarWarning
-from soar_fenicsx.io.meshes import describe, read_mesh
+from soar_fenicsx.formats.meshes import describe, read_mesh
 
 
 def save_7_3(path, variables):

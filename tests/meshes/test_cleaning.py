@@ -9,10 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from soar_fenicsx.errors import InputError, SoarWarning
-from soar_fenicsx.io.meshes import Group, describe, find_group, limits, read_mesh, write_gmsh
-from soar_fenicsx.io.meshes.clean import clean
-from soar_fenicsx.io.meshes.raw import UNTAGGED, Block, Kind, RawMesh
-from soar_fenicsx.io.meshes.rows import row_keys
+from soar_fenicsx.formats.meshes import Group, describe, find_group, limits, read_mesh, write_gmsh
+from soar_fenicsx.formats.meshes.clean import clean
+from soar_fenicsx.formats.meshes.raw import UNTAGGED, Block, Kind, RawMesh
+from soar_fenicsx.formats.meshes.rows import row_keys
 
 generators = st.integers(0, 2**32).map(np.random.default_rng)
 SQUARE = np.array([[0.0, 0], [1, 0], [1, 1], [0, 1]])
@@ -203,5 +203,5 @@ def test_a_file_past_the_limit_is_refused_unread(tmp_path):
 
 def test_the_import_is_light():
     heavy = "{'dolfinx', 'mpi4py', 'gmsh', 'vtkmodules', 'meshio', 'h5py'}"
-    code = f"import sys, soar_fenicsx.io.meshes; print({heavy} & set(sys.modules))"
+    code = f"import sys, soar_fenicsx.formats.meshes; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"

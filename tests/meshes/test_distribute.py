@@ -12,8 +12,8 @@ import pytest
 from launch import python
 from scipy.io import savemat
 
-from soar_fenicsx.io.meshes import read_mesh
-from soar_fenicsx.io.meshes.distribute import load_mesh
+from soar_fenicsx.case.distribution import load_mesh
+from soar_fenicsx.formats.meshes import read_mesh
 
 SLICED = ["dolfinx", "solid", "facet file", "cell file", "plane", "tiny", "two arrays"]
 SERIAL = ["hexahedra", "repeated", "unmerged", "raised", "renumbered", "optics", "tiny vtu"]

@@ -4,7 +4,7 @@ import gmsh
 import pytest
 
 from soar_fenicsx.errors import InputError
-from soar_fenicsx.io.meshes import describe, read_mesh, write_gmsh
+from soar_fenicsx.formats.meshes import describe, read_mesh, write_gmsh
 
 REGIONS = {"left": 1, "right": 1, "both sides": 2}
 

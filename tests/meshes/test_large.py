@@ -6,12 +6,12 @@ import h5py
 import pytest
 from launch import python, soar
 
+from soar_fenicsx.case import schema
+from soar_fenicsx.case.building import Study
+from soar_fenicsx.case.distribution import load_mesh
+from soar_fenicsx.case.mesh import case_mesh
 from soar_fenicsx.errors import InputError
-from soar_fenicsx.io.case import schema
-from soar_fenicsx.io.case.building import Study
-from soar_fenicsx.io.case.geometry import case_mesh
-from soar_fenicsx.io.meshes import limits, read_mesh, shapes
-from soar_fenicsx.io.meshes.distribute import load_mesh
+from soar_fenicsx.formats.meshes import limits, read_mesh, shapes
 from soar_fenicsx.pde import planning
 
 NODES = 2_000_000_000
@@ -23,9 +23,9 @@ XDMF = f"""<Xdmf Version="3.0"><Domain><Grid>
 LIMITED = """
 import sys
 from mpi4py import MPI
-from soar_fenicsx.io.meshes import limits
+from soar_fenicsx.formats.meshes import limits
 limits.MAX_CELLS, limits.MAX_BYTES = 200, 4000
-from soar_fenicsx.io.meshes.distribute import load_mesh
+from soar_fenicsx.case.distribution import load_mesh
 cells = load_mesh(MPI.COMM_WORLD, sys.argv[1]).mesh.topology.index_map(3).size_global
 if counts := MPI.COMM_WORLD.gather(cells):  # What two ranks print can interleave.
     print(*counts)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from soar_fenicsx.errors import InputError
-from soar_fenicsx.io.meshes import Ball, Box, Cylinder, Ellipsoid, describe, mesh_shape
+from soar_fenicsx.formats.meshes import Ball, Box, Cylinder, Ellipsoid, describe, mesh_shape
 
 SQUARE = Box((0, 0), (1, 1))
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from soar_fenicsx.errors import InputError
-from soar_fenicsx.io.meshes import describe, find_group, read_mesh
+from soar_fenicsx.formats.meshes import describe, find_group, read_mesh
 
 REFUSALS = {"refuse": "only a surface mesh", "facet tags": "this one as `tags`"}
 

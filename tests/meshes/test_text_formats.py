@@ -6,7 +6,7 @@ import pytest
 import pyvista
 
 from soar_fenicsx.errors import InputError, SoarWarning
-from soar_fenicsx.io.meshes import read_mesh
+from soar_fenicsx.formats.meshes import read_mesh
 
 NASTRAN = """\
 SOL 101

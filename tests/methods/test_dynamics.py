@@ -14,9 +14,9 @@ from soar_fenicsx.regularization.krylov import Basis
 from soar_fenicsx.regularization.lowrank import Dense, Screened
 from soar_fenicsx.regularization.methods import CGLS, METHODS, SOAR, Nesterov
 from soar_fenicsx.regularization.operator import Diagonal, Space
+from soar_fenicsx.regularization.progress import Watch
 from soar_fenicsx.regularization.state import LeastSquares, State
 from soar_fenicsx.regularization.stopping import Never
-from soar_fenicsx.regularization.watch import Watch
 
 VALUES = np.array([1.0, 0.5, 0.1, 0.02])
 PROBLEM = LeastSquares(Diagonal(VALUES), VALUES[:, None])

@@ -9,8 +9,8 @@ import meshio
 import numpy as np
 import pytest
 
-from soar_fenicsx.io.loading import FORMAT_VERSION, Grid, SavedResult
-from soar_fenicsx.io.tables import write_csv
+from soar_fenicsx.formats.tables import write_csv
+from soar_fenicsx.results.loading import FORMAT_VERSION, Grid, SavedResult
 
 
 def _box(counts):

@@ -10,11 +10,11 @@ from PIL import Image
 
 from soar_fenicsx import plots
 from soar_fenicsx.errors import SoarWarning
-from soar_fenicsx.io.loading import load_result
 from soar_fenicsx.plots import drawing, renderer
 from soar_fenicsx.plots.anatomy import Anatomy
 from soar_fenicsx.plots.fields import source_sheet
 from soar_fenicsx.plots.surface import surface_sheet
+from soar_fenicsx.results.loading import load_result
 
 pytestmark = pytest.mark.filterwarnings("error::soar_fenicsx.errors.SoarWarning")
 FLAT = {"counts": (8, 8), "peaks": [((2, 5), 1.0)]}
@@ -60,7 +60,7 @@ def test_imports_stay_light():
         "-c",
         "import sys, soar_fenicsx.plots\n"
         "print({'numpy', 'matplotlib'} & set(sys.modules))\n"
-        "import soar_fenicsx.plots.drawing, soar_fenicsx.plots.paper, soar_fenicsx.io.nifti\n"
+        "import soar_fenicsx.plots.drawing, soar_fenicsx.plots.paper, soar_fenicsx.results.nifti\n"
         "print({'mpi4py', 'dolfinx', 'pyvista', 'matplotlib.pyplot'} & set(sys.modules))",
     )
     assert run.stdout.split() == ["set()", "set()"], run.stderr

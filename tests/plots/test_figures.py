@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from soar_fenicsx.io.loading import Grid
 from soar_fenicsx.plots import source_figure
 from soar_fenicsx.plots.anatomy import Anatomy
 from soar_fenicsx.plots.comparison import comparison_figure
@@ -14,6 +13,7 @@ from soar_fenicsx.plots.geometry import cut, weld
 from soar_fenicsx.plots.paper import draw_figures, sweep_figure
 from soar_fenicsx.plots.style import Scale, number
 from soar_fenicsx.plots.surface import surface_sheet
+from soar_fenicsx.results.loading import Grid
 
 
 def area(soup):

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from soar_fenicsx.errors import InputError, SoarWarning
-from soar_fenicsx.io import nifti
+from soar_fenicsx.results import nifti
 
 
 def voxels(path):

@@ -8,7 +8,7 @@ import pytest
 from scipy.io import savemat
 
 from soar_fenicsx.errors import InputError
-from soar_fenicsx.io.tables import (
+from soar_fenicsx.formats.tables import (
     OpticsRow,
     limits,
     read_boundary_data,

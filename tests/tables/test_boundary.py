@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from soar_fenicsx.errors import InputError, SoarWarning
-from soar_fenicsx.io.tables import read_boundary_data
+from soar_fenicsx.formats.tables import read_boundary_data
 
 
 @pytest.mark.parametrize(

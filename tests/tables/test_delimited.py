@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from soar_fenicsx.errors import InputError, SoarWarning
-from soar_fenicsx.io.tables import limits, read_boundary_data, read_light_data, read_optics
+from soar_fenicsx.formats.tables import limits, read_boundary_data, read_light_data, read_optics
 
 LAYOUTS = {
     "no last line end": "x,y,g1\n0,1.5,0.002\n1,-2,1234.5",

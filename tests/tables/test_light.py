@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from soar_fenicsx.errors import InputError, SoarWarning
-from soar_fenicsx.io.tables import band_key, read_light_data
+from soar_fenicsx.formats.tables import band_key, read_light_data
 
 
 @pytest.fixture

@@ -1,7 +1,7 @@
 import pytest
 
 from soar_fenicsx.errors import InputError
-from soar_fenicsx.io.tables import OpticsRow, read_optics
+from soar_fenicsx.formats.tables import OpticsRow, read_optics
 
 
 @pytest.fixture

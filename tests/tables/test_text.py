@@ -1,7 +1,7 @@
 import pytest
 
 from soar_fenicsx.errors import InputError, SoarWarning
-from soar_fenicsx.io.text import read_text
+from soar_fenicsx.formats.text import read_text
 
 WIDE = ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"]
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from soar_fenicsx.io.tables import write, write_csv
+from soar_fenicsx.formats.tables import write, write_csv
 
 
 def written(path, columns):

@@ -1,0 +1,135 @@
+"""Read a case file and its `--set` overrides, and name any mistake in them."""
+
+import glob
+import re
+import tomllib
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from soar_fenicsx.case.schema import Case
+from soar_fenicsx.errors import InputError, suggest
+from soar_fenicsx.formats.text import read_text
+
+_LARGEST_FILE = 4 * 2**20
+_KEYS_OF_KIND = {
+    "elliptic": ("model.diffusion", "model.reaction", "model.robin", "simulate.neumann"),
+    "bioluminescence": (
+        *("model.optics", "model.spectrum", "model.refractive_index", "model.convention"),
+        *("model.boundary_coefficient", "data.quantity"),
+    ),
+}
+
+
+def read_case(path: Path, overrides: Sequence[str] = ()) -> Case:
+    try:
+        tables = tomllib.loads(read_text(path, _LARGEST_FILE))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}.") from error
+    for override in overrides:
+        _set(tables, override)
+    try:
+        case = Case.model_validate(tables)
+    except ValidationError as error:
+        raise InputError(f"{path}: {_explain(error, tables)}") from error
+    for kind, keys in _KEYS_OF_KIND.items():
+        for table, name in (key.split(".") for key in keys if kind != case.model.kind):
+            if name in tables.get(table, {}):
+                raise InputError(f'{path}: {table}.{name} needs model.kind = "{kind}".')
+    return case
+
+
+def data_files(case: Case, folder: Path) -> list[Path]:
+    """The files that `data.file` names, with the matches of each pattern in natural order."""
+    if case.data.file is None:
+        raise InputError("data.file is missing: it names the table of measurements.")
+    files = []
+    for name in [case.data.file] if isinstance(case.data.file, str) else case.data.file:
+        if (folder / name).exists() or not glob.has_magic(name):
+            files.append(folder / name)
+        elif matches := glob.glob(name, root_dir=folder):  # noqa: PTH207 (it may be absolute)
+            files += [folder / match for match in sorted(matches, key=_natural)]
+        else:
+            raise InputError(f"data.file: no file matches {folder / name}.")
+    return files
+
+
+def is_batch(case: Case, folder: Path) -> bool:
+    name = case.data.file
+    return not isinstance(name, str) or (glob.has_magic(name) and not (folder / name).exists())
+
+
+def _natural(name: str) -> list[str | int]:
+    return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"(\d+)", name))]
+
+
+def _set(tables: dict[str, Any], override: str) -> None:
+    key, equals, text = override.partition("=")
+    *path, name = (part.strip().strip("\"'") for part in key.split("."))
+    if not equals or not path:
+        raise InputError(f"--set takes table.key=VALUE, as in solver.step=10, not '{override}'.")
+    for part in path:
+        if not isinstance(tables.get(part), dict):
+            tables[part] = {}
+        tables = tables[part]
+    try:
+        tables[name] = tomllib.loads(f"value = {text}")["value"]
+    except (tomllib.TOMLDecodeError, RecursionError):
+        tables[name] = text
+
+
+def _explain(error: ValidationError, tables: dict[str, Any]) -> str:
+    """One mistake: an unknown key before all else, as it often explains a missing one."""
+    located = [(_path(detail["loc"], tables, detail["type"]), detail) for detail in error.errors()]
+    path, detail = max(
+        located, key=lambda pair: (pair[1]["type"] == "extra_forbidden", len(pair[0]))
+    )
+    key = ".".join(map(str, path))
+    if detail["type"] == "extra_forbidden":
+        name, valid = str(path[-1]), _fields(Case, path[:-1])
+        homes = [table for table in Case.model_fields if name in _fields(Case, [table])]
+        return f"unknown key {key}. " + (
+            f"It belongs in [{homes[0]}]." if homes else suggest(name, valid)
+        )
+    if detail["type"] == "missing":
+        return f"{key} is missing."
+    if detail["type"] == "literal_error":
+        valid = re.findall(r"'([^']*)'", detail["ctx"]["expected"])
+        return f"{key} cannot be {detail['input']!r}. {suggest(str(detail['input']), valid)}"
+    wishes = [d["msg"].removeprefix("Input should be ") for p, d in located if p == path]
+    wishes = [
+        re.sub(r"a valid |( or instance of \w+)", lambda m: "" if m[1] else "a ", w) for w in wishes
+    ]
+    ranges = [wish for wish in wishes if not wish.startswith("a ") or "finite" in wish]
+    wish = " or ".join(dict.fromkeys(ranges or wishes)).replace("dictionary", "table")
+    wish = wish.replace("a integer", "an integer")
+    return f"{key} should be {wish}, but is {detail['input']!r:.80}."
+
+
+def _path(location: Sequence[str | int], value: Any, kind: str) -> list[str | int]:
+    """The keys in a location, without the names of types that pydantic puts between them."""
+    path = []
+    for part in location:
+        if (isinstance(value, dict) and part in value) or (
+            isinstance(value, list) and isinstance(part, int)
+        ):
+            path.append(part)
+            value = value[part]  # type: ignore[index]
+    return [*path, location[-1]] if kind == "missing" else path
+
+
+def _fields(model: type[BaseModel], path: Sequence[str | int]) -> list[str]:
+    """The keys of the table at a path. Names of regions and places in lists are stepped over."""
+    for part in path:
+        if part in model.model_fields:
+            model = next(_models(model.model_fields[str(part)].annotation), model)
+    return list(model.model_fields)
+
+
+def _models(annotation: Any) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from _models(argument)

@@ -1,0 +1,64 @@
+"""The [simulate] table of a case: its true source, and the data that this gives."""
+
+import numpy as np
+
+from soar_fenicsx.case.building import Study
+from soar_fenicsx.errors import InputError, naming
+from soar_fenicsx.formats.formula import Formula
+from soar_fenicsx.inversion.problem import Problem, padded
+from soar_fenicsx.inversion.simulation import simulate, spot
+from soar_fenicsx.parallel import together
+from soar_fenicsx.pde.domain import Domain
+from soar_fenicsx.pde.surface import Surface
+from soar_fenicsx.regularization.operator import Array
+
+_DEFAULT_NOISE = 0.01
+
+
+def true_source(study: Study, problem: Problem) -> Array | None:
+    """At the nodes of a problem's Ω0, if the case states one."""
+    return _stated_source(study, problem) if _states_source(study) else None
+
+
+def _states_source(study: Study) -> bool:
+    return study.case.simulate.source is not None or bool(study.case.simulate.spots)
+
+
+def _stated_source(study: Study, problem: Problem) -> Array:
+    table, key = study.case.simulate, "simulate.source"
+    total = problem.on_region(key, study.source(problem, key, table.source or 0.0))
+    with naming("simulate.spots"):
+        return sum((spot(problem.region.domain, **vars(s)) for s in table.spots), total)
+
+
+def simulated_noise(study: Study) -> float:
+    stated = (study.case.simulate.noise, study.case.data.noise, _DEFAULT_NOISE)
+    return next(noise for noise in stated if noise is not None)
+
+
+def simulated(study: Study) -> dict[str, Array]:
+    """The columns of a data file: the refined mesh's solution at the boundary nodes."""
+    table, geometry = study.case.simulate, study.geometry
+    if not _states_source(study):
+        raise InputError(
+            'There is nothing to simulate. Give [simulate] a source, as in source = "1 + x", '
+            "or spots, as in spots = [{ position = [0, 0, 0], power = 1 }]."
+        )
+    points = Surface(Domain(geometry.loaded.mesh)).all_points
+    with together(study.comm), naming("simulate"):
+        points = points[Formula(table.where or "1")(padded(points)) != 0]
+        flux = None if table.neumann is None else Formula(str(table.neumann))(padded(points))
+        if not len(points):
+            raise InputError("`where` holds at no point of the boundary.")
+    problem = study.forward_problem(geometry.refined(table.refine), points, flux)
+    values = simulate(
+        problem,
+        _stated_source(study, problem),
+        noise=simulated_noise(study),
+        distribution=table.distribution,
+        seed=table.seed,
+    )
+    names = [f"{r.band}nm" if r.band else "value" for r in problem.readings]
+    columns = dict(zip("xyz", points.T, strict=False))
+    columns |= zip(names if study.case.is_light else ["g1"], np.atleast_2d(values.T), strict=True)
+    return columns if flux is None else columns | {"g2": flux}

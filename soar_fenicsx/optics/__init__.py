@@ -1,1 +1,0 @@
-"""Bioluminescence: light diffusion in tissue, as a problem with one channel a band."""

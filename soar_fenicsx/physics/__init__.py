@@ -1,0 +1,1 @@
+"""What users state: a file for each kind of problem."""

@@ -1,0 +1,1 @@
+"""A result as plain data, its folder and checkpoints. Imports no DOLFINx."""

@@ -1,0 +1,41 @@
+"""The folder of a batch: a result folder for each data file, and an index of them."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from soar_fenicsx.formats.tables import write_csv
+from soar_fenicsx.results.folder import Staging
+from soar_fenicsx.results.loading import FORMAT_VERSION, read_summary
+from soar_fenicsx.results.saving import write_json
+
+INDEX_FILES = ("summary.json", "batch.csv")
+
+
+def result_folders(output: Path, files: Sequence[Path]) -> list[Path]:
+    """Named after the files; numbered too, if those names would clash."""
+    names = [re.sub(r"^\.+", "_", file.stem) for file in files]
+    reserved = ["checkpoint", *INDEX_FILES]
+    if max(Counter([*map(str.casefold, names), *reserved]).values()) > 1:
+        names = [f"{number}_{name}" for number, name in enumerate(names, 1)]
+    return [output / name for name in names]
+
+
+def write_index(output: Path, folders: Sequence[Path], files: Sequence[Path]) -> dict[str, Any]:
+    summaries = [read_summary(folder) for folder in folders]
+    names = [folder.name for folder in folders]
+    columns: dict[str, list[Any]] = {"dataset": names, "file": [str(file) for file in files]}
+    for key in ("iterations", "stop_reason", "misfit", "trusted", "total_power"):
+        columns[key] = [summary[key] for summary in summaries]
+    for index, axis in enumerate("xyz"[: summaries[0]["dimension"]]):
+        columns[axis] = [
+            s["sources"][0]["position"][index] if s["sources"] else None for s in summaries
+        ]
+    listing = {"format_version": FORMAT_VERSION, "datasets": names}
+    with Staging(output) as staging:
+        write_csv(staging.path / "batch.csv", columns)
+        write_json(staging.path / "summary.json", listing)
+        staging.commit()
+    return listing
