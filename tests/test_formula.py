@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from soar_fenicsx.errors import InputError
-from soar_fenicsx.formats.formula import MAX_DEPTH, MAX_LENGTH, Formula
+from soar_fenicsx.formats.formula import MAX_DEPTH, MAX_LENGTH, Formula, TimeFormula
 
 POINTS = np.array([[3.0, -1.0], [4.0, 2.0], [12.0, 2.0]])
 
@@ -114,3 +114,14 @@ def test_any_text_gives_finite_values_or_a_message(tokens):
     except InputError:
         return
     assert values.shape == (2,) and np.isfinite(values).all()
+
+
+def test_a_formula_in_time():
+    assert TimeFormula("(t > 0) * 2^t")([-1, 0, 3]).tolist() == [0, 0, 8]
+    assert TimeFormula("3")(0.5) == 3
+    with pytest.raises(InputError, match="'x' is unknown"):
+        TimeFormula("x * t")
+    with pytest.raises(InputError, match="'t' is unknown"):
+        Formula("x * t")
+    with pytest.raises(InputError, match=r"inf at \(0\)"):
+        TimeFormula("1 / t")([1, 0])

@@ -1,4 +1,4 @@
-"""Formulas in x, y and z. They are parsed as arithmetic here and never reach Python's compiler."""
+"""Formulas in x, y and z, or in t. They are parsed here and never reach Python's compiler."""
 
 import re
 from collections.abc import Callable
@@ -104,19 +104,24 @@ class Formula:
         InputError: The text is not arithmetic in x, y, z and r, the distance from the origin.
     """
 
+    variables: tuple[str, ...] = COORDINATES
+
     def __init__(self, text: str) -> None:
         if len(text) > MAX_LENGTH:
             raise InputError(
                 f"A formula has {len(text):,} characters; the limit is {MAX_LENGTH:,}."
             )
         self.text = text
-        self._steps = _Parser(text).parse()
+        self._steps = _Parser(text, self.variables).parse()
 
     def __call__(self, x: ArrayLike) -> Values:
         """The values at n points, given with shape (dimension, n). Absent coordinates are 0."""
         points = np.asarray(x, dtype=np.float64)
         names = dict(zip("xyz", [*points, 0.0, 0.0], strict=False))
         names["r"] = np.linalg.norm(points, axis=0)
+        return self._values(names, points)
+
+    def _values(self, names: dict[str, Any], points: Values) -> Values:
         with np.errstate(all="ignore"):
             values = np.full(points.shape[1], self._run(names), dtype=np.float64)
         for index in np.flatnonzero(~np.isfinite(values))[:1]:
@@ -135,17 +140,28 @@ class Formula:
         return stack.pop()
 
     def __reduce__(self) -> tuple[type["Formula"], tuple[str]]:
-        return Formula, (self.text,)
+        return type(self), (self.text,)
 
     def __repr__(self) -> str:
-        return f"Formula({self.text!r})"
+        return f"{type(self).__name__}({self.text!r})"
+
+
+class TimeFormula(Formula):
+    """A function of the time t alone, such as `t > 0`."""
+
+    variables = ("t",)
+
+    def __call__(self, t: ArrayLike) -> Values:
+        """The values, in the shape of the times."""
+        times = np.asarray(t, dtype=np.float64)
+        return self._values({"t": times.ravel()}, times.reshape(1, -1)).reshape(times.shape)
 
 
 class _Parser:
     """Precedence climbing, from text to steps in postfix order."""
 
-    def __init__(self, text: str) -> None:
-        self.text = text
+    def __init__(self, text: str, variables: tuple[str, ...]) -> None:
+        self.text, self.variables = text, variables
         self.tokens = ["", *reversed(TOKEN.findall(text.translate(TYPESET)))]
         self.steps: list[Step] = []
 
@@ -194,10 +210,10 @@ class _Parser:
     def atom(self, token: str) -> Step:
         if NUMBER.fullmatch(token):
             return float(token)
-        if token in COORDINATES or token in CONSTANTS:
+        if token in self.variables or token in CONSTANTS:
             return CONSTANTS.get(token, token)
         if token.isidentifier():
-            names = [*COORDINATES, "pi", "e", *FUNCTIONS]
+            names = [*self.variables, "pi", "e", *FUNCTIONS]
             self.fail(f"'{token[:40]}' is unknown. {suggest(token, names)}")
         self.fail(f"a value is missing before {_describe(token)}.")
 
