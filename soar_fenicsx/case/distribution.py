@@ -27,6 +27,7 @@ class LoadedMesh:
         cell_labels: One for each local cell.
         facets: The tagged local facets in ascending order, those shared with other ranks too.
         node_optics: μa, D and the refractive index for each row of `mesh.geometry.x`, if known.
+        unit: Of the coordinates, "mm", "cm" or "m", if the mesh's file states one.
     """
 
     mesh: dolfinx.mesh.Mesh
@@ -36,6 +37,7 @@ class LoadedMesh:
     facet_labels: Labels
     boundaries: tuple[Group, ...]
     node_optics: Floats | None = None
+    unit: str | None = None
 
 
 def load_mesh(
@@ -44,6 +46,7 @@ def load_mesh(
     *,
     tags: Path | None = None,
     voxel_size: float | Sequence[float] | None = None,
+    unit: str | None = None,
     check_size: SizeCheck = require_room,
 ) -> LoadedMesh:
     """`read_mesh` for all ranks. Of simplex XDMF with HDF5 arrays, each reads only its share."""
@@ -52,7 +55,9 @@ def load_mesh(
 
         if share := read_share(comm, Path(path), tags and Path(tags), check_size):
             return _assemble(comm, *share)
-    return distribute(comm, lambda: read_mesh(path, tags=tags, voxel_size=voxel_size), check_size)
+    return distribute(
+        comm, lambda: read_mesh(path, tags=tags, voxel_size=voxel_size).in_unit(unit), check_size
+    )
 
 
 def distribute(
@@ -84,7 +89,8 @@ def _assemble(comm: MPI.Comm, share: MeshArrays, positions: Floats) -> LoadedMes
     if optics is not None:
         optics = Lookup(comm, len(optics), mesh.geometry.input_global_indices)(optics)
     facets, facet_labels = _local_facets(mesh, share)
-    return LoadedMesh(mesh, labels, share.regions, facets, facet_labels, share.boundaries, optics)
+    groups = labels, share.regions, facets, facet_labels, share.boundaries
+    return LoadedMesh(mesh, *groups, optics, share.unit)
 
 
 def _create(comm: MPI.Comm, cells: Indices, points: Floats) -> dolfinx.mesh.Mesh:

@@ -1,4 +1,4 @@
-"""The [mesh] table of a case: a file to read, or a shape to mesh."""
+"""The [mesh] table of a case: a file to read, or a body to mesh."""
 
 from pathlib import Path
 
@@ -22,24 +22,38 @@ _SHAPES = {
 def case_mesh(
     table: schema.Mesh, folder: Path, comm: MPI.Comm, check_size: SizeCheck = require_room
 ) -> LoadedMesh:
-    if table.file is None:
-        body = _shape("mesh", table, "file, or one of ")
-        parts = {
-            name: _shape(f"mesh.regions.{name}", shape) for name, shape in table.regions.items()
-        }
+    body = _part("mesh", table, folder)
+    if isinstance(body, Path) and table.size is None and not table.regions:
+        tags = folder / table.tags if table.tags else None
+        return load_mesh(
+            comm,
+            body,
+            tags=tags,
+            voxel_size=table.voxel_size,
+            unit=table.unit,
+            check_size=check_size,
+        )
+    if extra := list(table.given("tags", "voxel_size")):
+        raise InputError(f"mesh.{extra[0]} goes with a mesh file, not with a body to be meshed.")
+    parts = {k: _part(f"mesh.regions.{k}", part, folder) for k, part in table.regions.items()}
+    if not isinstance(body, Path):
         require_room(*meshes.expected_nodes(body, table.size), comm, "Raise mesh.size.")
-        return distribute(comm, lambda: meshes.mesh_shape(body, parts, table.size), check_size)
-    if extra := [*table.given(*_SHAPES, "size"), *(["regions"] if table.regions else [])]:
-        raise InputError(f"mesh.{extra[0]} describes a shape to mesh, but mesh.file is given too.")
-    tags = folder / table.tags if table.tags else None
-    return load_mesh(
-        comm, folder / table.file, tags=tags, voxel_size=table.voxel_size, check_size=check_size
+    return distribute(
+        comm, lambda: meshes.mesh_body(body, parts, table.size, table.unit), check_size
     )
 
 
-def _shape(key: str, table: schema.Shape, other: str = "one of ") -> meshes.Shape:
-    if len(given := table.given(*_SHAPES)) != 1:
-        raise InputError(f"[{key}] needs {other}{', '.join(_SHAPES)}.")
+def _part(key: str, table: schema.Shape, folder: Path) -> meshes.Shape | Path:
+    given = table.given(*_SHAPES)
+    if table.file is not None:
+        if given:
+            shape = next(iter(given))
+            raise InputError(
+                f"{key}.{shape} describes a shape to mesh, but {key}.file is given too."
+            )
+        return folder / table.file
+    if len(given) != 1:
+        raise InputError(f"[{key}] needs file, or one of {', '.join(_SHAPES)}.")
     [(kind, shape)] = given.items()
     values = {
         name: tuple(v) if isinstance(v, list) else v for name, v in shape.model_dump().items()

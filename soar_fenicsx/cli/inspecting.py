@@ -2,6 +2,7 @@
 
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 from soar_fenicsx.cli.console import Console
 
@@ -14,15 +15,22 @@ def inspect(console: Console, mesh: Path, tags: Path | None, voxel_size: float |
     console.say(
         f"{mesh}: {facts['dimension']}D, {facts['nodes']:,} nodes, {facts['cells']:,} {cells}, "
         f"{measure} {facts['measure']:.6g}, {facts['components']} connected component(s)",
-        "Bounding box: "
-        + " × ".join(f"[{a:.6g}, {b:.6g}]" for a, b in zip(*facts["bounding_box"], strict=True)),
+        f"Bounding box: {_box(facts)} {facts['unit'] or '(the file states no unit)'}",
     )
     for kind, heading in (("regions", "region"), ("boundaries", "boundary")):
         if rows := [
-            [group[key] for key in ("tag", "name", "cells", "measure")] for group in facts[kind]
+            [*(group[key] for key in ("tag", "name", "cells", "measure")), _box(group)]
+            for group in facts[kind]
         ]:
-            console.table([[heading, "name", "cells", "measure"], *rows])
+            console.table([[heading, "name", "cells", "measure", "bounding box"], *rows])
     console.outcome(facts)
+
+
+def _box(facts: dict[str, Any]) -> str:
+    """Rounding errors are shown as 0."""
+    noise = 1e-9 * max(abs(x) for corner in facts["bounding_box"] for x in corner)
+    lower, upper = ([x if abs(x) > noise else 0 for x in c] for c in facts["bounding_box"])
+    return " × ".join(f"[{a:.6g}, {b:.6g}]" for a, b in zip(lower, upper, strict=True))
 
 
 def doctor(console: Console) -> None:

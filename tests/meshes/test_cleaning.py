@@ -174,7 +174,7 @@ def test_finding_groups():
     [
         ("a.msh", "", "is empty"),
         ("a.mhs", "x", "Did you mean"),
-        ("a.stl", "solid", "only a surface"),
+        ("a.stl", "solid", "cut short"),
         ("a.geo", "Point(1) = {0, 0, 0};", "never run"),
         ("a.node", "1 0 0 0", "cells are missing"),
         ("a.mesh", "MFEM mesh v1.0\ndimension\n2\nvertices\n0", "MFEM"),

@@ -29,6 +29,7 @@ class Cylinder(Table):
 
 
 class Shape(Table):
+    file: str | None = None
     sphere: Sphere | None = None
     box: Box | None = None
     ellipsoid: Ellipsoid | None = None
@@ -36,7 +37,6 @@ class Shape(Table):
 
 
 class Mesh(Shape):
-    file: str | None = None
     tags: str | None = None
     voxel_size: Positive | list[Positive] | None = None
     regions: dict[str, Shape] = {}

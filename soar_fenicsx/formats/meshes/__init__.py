@@ -2,7 +2,7 @@
 
 from .arrays import Group, MeshArrays, find_group
 from .geometry import describe
-from .read import read_mesh
+from .read import mesh_body, read_mesh
 from .shapes import Ball, Box, Cylinder, Ellipsoid, Shape, expected_nodes, mesh_shape
 from .write import write_gmsh
 
@@ -17,6 +17,7 @@ __all__ = [
     "describe",
     "expected_nodes",
     "find_group",
+    "mesh_body",
     "mesh_shape",
     "read_mesh",
     "write_gmsh",

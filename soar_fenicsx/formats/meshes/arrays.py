@@ -1,7 +1,7 @@
 """A checked mesh of triangles or tetrahedra, and its regions and boundaries."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,8 @@ from soar_fenicsx.errors import InputError, suggest
 type Floats = NDArray[np.float64]
 type Indices = NDArray[np.int64]
 type Labels = NDArray[np.int32]
+
+MILLIMETRES = {"mm": 1.0, "cm": 10.0, "m": 1000.0}
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,7 @@ class MeshArrays:
     Attributes:
         facets: The tagged facets only, interior ones included.
         node_optics: μa, D and the refractive index at each point, if the file holds them.
+        unit: Of the coordinates, "mm", "cm" or "m", if the file states one.
     """
 
     points: Floats
@@ -43,6 +46,18 @@ class MeshArrays:
     facet_labels: Labels
     boundaries: tuple[Group, ...]
     node_optics: Floats | None = None
+    unit: str | None = None
+
+    def in_unit(self, unit: str | None) -> "MeshArrays":
+        """Converted, if both units are known."""
+        if unit is None or self.unit in (None, unit):
+            return self
+        return replace(self, points=self.points * scale(self.unit, unit), unit=unit)
+
+
+def scale(unit: str | None, wanted: str | None) -> float:
+    """The factor from one unit of length to another; 1 if either is not known."""
+    return MILLIMETRES[unit] / MILLIMETRES[wanted] if unit and wanted else 1.0
 
 
 def find_group(groups: Sequence[Group], key: str | int, kind: str = "region") -> Group:

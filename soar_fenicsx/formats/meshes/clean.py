@@ -37,9 +37,8 @@ def clean(raw: RawMesh) -> MeshArrays:
     _note_coincident_nodes(raw.points)
     facets, facet_labels, boundaries = merge(*_tagged_facets(raw, all_facets))
     topology.orient(cells, left_handed)
-    return MeshArrays(
-        raw.points, cells, cell_labels, regions, facets, facet_labels, boundaries, raw.node_optics
-    )
+    groups = cell_labels, regions, facets, facet_labels, boundaries
+    return MeshArrays(raw.points, cells, *groups, raw.node_optics, raw.unit)
 
 
 def _corners(block: Block, count: int) -> Indices:
@@ -67,7 +66,7 @@ def _without_unused_nodes(raw: RawMesh, dim: int) -> RawMesh:
     renumbered = np.where(used, np.cumsum(used) - 1, -1)
     blocks = [replace(block, nodes=renumbered[block.nodes]) for block in blocks]
     optics = None if raw.node_optics is None else raw.node_optics[used]
-    return RawMesh(raw.points[used], blocks, raw.names, optics)
+    return replace(raw, points=raw.points[used], blocks=blocks, node_optics=optics)
 
 
 def _coordinates(points: Floats, dim: int) -> Floats:

@@ -50,11 +50,18 @@ def _count_components(mesh: MeshArrays) -> int:
     return int(csgraph.connected_components(graph.tocsr(), directed=False)[0])
 
 
+def _box(corners: Floats) -> list[list[float]]:
+    return [corners.min(axis=(0, 1)).tolist(), corners.max(axis=(0, 1)).tolist()]
+
+
 def _describe_groups(
-    groups: Sequence[Group], labels: Labels, measures: Floats
+    groups: Sequence[Group], labels: Labels, measures: Floats, points: Floats, rows: Indices
 ) -> list[dict[str, Any]]:
     known, counts = np.unique(labels, return_counts=True)
     totals = np.bincount(np.searchsorted(known, labels), measures)
+    boxes = [
+        _box(points[rows[own]]) for own in np.split(np.argsort(labels), np.cumsum(counts))[:-1]
+    ]
     members = [np.searchsorted(known, group.labels) for group in groups]
     return [
         {
@@ -62,6 +69,7 @@ def _describe_groups(
             "name": group.name,
             "cells": int(counts[own].sum()),
             "measure": float(totals[own].sum()),
+            "bounding_box": _box(np.array([boxes[k] for k in own])),
         }
         for group, own in zip(groups, members, strict=True)
     ]
@@ -73,11 +81,16 @@ def describe(mesh: MeshArrays) -> dict[str, Any]:
     facet_measures = _facet_measures(mesh.points, mesh.facets)
     return {
         "dimension": mesh.points.shape[1],
+        "unit": mesh.unit,
         "nodes": len(mesh.points),
         "cells": len(mesh.cells),
         "measure": float(measures.sum()),
-        "regions": _describe_groups(mesh.regions, mesh.cell_labels, measures),
-        "boundaries": _describe_groups(mesh.boundaries, mesh.facet_labels, facet_measures),
-        "bounding_box": [mesh.points.min(axis=0).tolist(), mesh.points.max(axis=0).tolist()],
+        "regions": _describe_groups(
+            mesh.regions, mesh.cell_labels, measures, mesh.points, mesh.cells
+        ),
+        "boundaries": _describe_groups(
+            mesh.boundaries, mesh.facet_labels, facet_measures, mesh.points, mesh.facets
+        ),
+        "bounding_box": _box(mesh.points[None]),
         "components": _count_components(mesh),
     }

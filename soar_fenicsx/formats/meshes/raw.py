@@ -52,6 +52,7 @@ class RawMesh:
     blocks: list[Block]
     names: dict[tuple[int, int], str] = field(default_factory=dict)
     node_optics: Floats | None = None
+    unit: str | None = None
 
 
 class Numbering:

@@ -1,17 +1,20 @@
 """Read a mesh file of any supported format."""
 
 import importlib
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
+from typing import Any
 
-from soar_fenicsx.errors import InputError, SoarWarning, suggest
+from soar_fenicsx.errors import InputError, SoarWarning, naming, suggest
 
 from .arrays import MeshArrays
 from .clean import clean
 from .limits import check_file
+from .raw import RawMesh
+from .shapes import Shape, mesh_shape
 
-# Modules of `formats`, imported on demand because some load large libraries.
+# Modules of `readers`, imported on demand because some load large libraries.
 FORMATS = {
     "msh": (".msh", ".msh2", ".msh22", ".msh4", ".msh41", ".gmsh"),
     "xdmf": (".xdmf", ".xmf"),
@@ -23,15 +26,13 @@ FORMATS = {
     "nodes": (".node", ".ele", ".elem"),
     "matlab": (".mat",),
     "voxels": (".nii", ".nii.gz", ".npy"),
+    "surfaces": (".stl", ".obj", ".ply", ".off"),
+    "cad": (".step", ".stp", ".iges", ".igs", ".brep"),
 }
-SURFACE = "this format holds only a surface mesh. Mesh the volume inside it, with Gmsh or TetGen."
-GEOMETRY = "this is a CAD geometry, not a mesh. Mesh it first, for example with Gmsh."
 ADVICE = {
     ".geo": "this is a Gmsh script, and scripts are never run. Mesh it with `gmsh -3` or `-2`.",
     ".h5": "this holds only the arrays. Give the .xdmf file that goes with it.",
     ".mphbin": "COMSOL's binary format is not read. Export the mesh as .mphtxt.",
-    **dict.fromkeys((".stl", ".obj", ".ply", ".off"), SURFACE),
-    **dict.fromkeys((".step", ".stp", ".iges", ".igs", ".brep"), GEOMETRY),
 }
 
 
@@ -57,7 +58,47 @@ def read_mesh(
             if path.suffix.lower() != ".npy":
                 raise InputError("`voxel_size` goes with a .npy volume only.")
             options["voxel_size"] = voxel_size
-        return clean(importlib.import_module(f"{__package__}.readers.{name}").read(path, **options))
+        if name not in ("surfaces", "cad"):
+            return clean(_read(path, **options))
+    return mesh_body(path, {}, None)
+
+
+def mesh_body(
+    body: Shape | Path,
+    regions: Mapping[str, Shape | Path],
+    size: float | None,
+    unit: str | None = None,
+) -> MeshArrays:
+    """Mesh a shape, a CAD solid or the inside of a closed surface, with regions of those kinds.
+
+    Args:
+        body: The domain.
+        regions: Named parts of it.
+        size: The length of an edge; shorter on tightly curved surfaces. `None` picks one.
+        unit: Of the mesh, the size and all that states none. By default that of the first CAD file.
+    """
+    if not any(isinstance(part, Path) for part in (body, *regions.values())):
+        return mesh_shape(body, regions, size)  # type: ignore[arg-type]
+    from .solids.assembly import Closed, mesh_parts  # loads SciPy's graphs and trees
+
+    def load(part: Shape | Path) -> Any:
+        if not isinstance(part, Path):
+            return part
+        with blaming(part):
+            found = _read(check_file(part))
+            return (
+                Closed.of(found, format_of(part) == "surfaces")
+                if isinstance(found, RawMesh)
+                else found
+            )
+
+    whole, parts = load(body), {name: load(part) for name, part in regions.items()}
+    with naming(f"Mesh {body}") if isinstance(body, Path) else nullcontext():
+        return clean(mesh_parts(whole, parts, size, unit))
+
+
+def _read(path: Path, **options: object) -> Any:
+    return importlib.import_module(f"{__package__}.readers.{format_of(path)}").read(path, **options)
 
 
 def format_of(path: Path) -> str:

@@ -1,10 +1,8 @@
 """Mesh a simple body with inclusions."""
 
 import math
-import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -14,9 +12,8 @@ from soar_fenicsx.errors import InputError, SolverError
 from .arrays import Floats, MeshArrays
 from .clean import clean
 from .limits import MAX_CELLS, check_count
-from .raw import RawMesh
-from .readers import msh
-from .scripts import run_script
+from .raw import Block, Kind, RawMesh
+from .scripts import ScriptError, run_script
 
 BACKGROUND = "background"
 DEFAULT_CELLS = {2: 5_000, 3: 30_000}
@@ -92,9 +89,9 @@ def mesh_shape(body: Shape, inclusions: Mapping[str, Shape], size: float | None)
     """
     if BACKGROUND in inclusions:
         raise InputError(f"No inclusion can be named '{BACKGROUND}': that is the rest of the body.")
-    outer = _solid(body, "The body")
+    outer = solid_of(body, "The body")
     dim = len(outer.origin)
-    solids = [outer, *(_solid(s, f"Inclusion '{name}'", dim) for name, s in inclusions.items())]
+    solids = [outer, *(solid_of(s, f"Inclusion '{name}'", dim) for name, s in inclusions.items())]
     unit = max(float(np.abs(outer.lengths).max()), outer.radius)
     shapes = [solid.normalised(outer.origin, unit) for solid in solids]
     raw = _run_gmsh(dim, shapes, round(_size(outer, size) / unit, 10))
@@ -112,13 +109,13 @@ def mesh_shape(body: Shape, inclusions: Mapping[str, Shape], size: float | None)
 
 def expected_nodes(body: Shape, size: float | None) -> tuple[int, int]:
     """About how many nodes `mesh_shape` would make, and their dimension."""
-    solid = _solid(body, "The body")
+    solid = solid_of(body, "The body")
     dim = len(solid.origin)
     cells = CELLS_PER_CUBE[dim] * solid.measure / _size(solid, size) ** dim
     return round(cells / math.factorial(dim)), dim
 
 
-def _solid(shape: Shape, what: str, dim: int | None = None) -> Solid:
+def solid_of(shape: Shape, what: str, dim: int | None = None) -> Solid:
     first, second, *_ = (np.asarray(value, dtype=np.float64) for value in vars(shape).values())
     allowed = [dim] if dim else [2, 3]
     if first.size not in allowed or (not isinstance(shape, Ball) and second.shape != first.shape):
@@ -140,9 +137,14 @@ def _solid(shape: Shape, what: str, dim: int | None = None) -> Solid:
 
 def _size(body: Solid, size: float | None) -> float:
     dim = len(body.origin)
-    one_cell = (CELLS_PER_CUBE[dim] * body.measure) ** (1 / dim)
+    return edge_length(body.measure, dim, size, DEFAULT_CELLS[dim])
+
+
+def edge_length(measure: float, dim: int, size: float | None, cells: int) -> float:
+    """The size if it is usable, or else one that gives about so many cells."""
+    one_cell = (CELLS_PER_CUBE[dim] * measure) ** (1 / dim)
     if size is None:
-        return one_cell / DEFAULT_CELLS[dim] ** (1 / dim)
+        return one_cell / cells ** (1 / dim)
     if not 0 < size < math.inf:
         raise InputError(f"The mesh size must be a positive number, not {size}.")
     check_count(min(one_cell / size, 1e9) ** dim, MAX_CELLS, f"cells of size {size:g}")
@@ -150,11 +152,12 @@ def _size(body: Solid, size: float | None) -> float:
 
 
 def _run_gmsh(dim: int, shapes: list[list[object]], size: float) -> RawMesh:
-    with tempfile.TemporaryDirectory() as folder:
-        file = Path(folder, "shape.msh")
-        if cause := run_script("mesh_with_gmsh", dim=dim, shapes=shapes, size=size, file=str(file)):
-            raise SolverError(
-                f"Gmsh could not mesh the shapes ({cause}). Surfaces that only just touch are the "
-                "usual cause: move them apart or let them overlap."
-            )
-        return msh.read(file)
+    try:
+        made = run_script("mesh_solids", "mesh_shapes", dim=dim, shapes=shapes, size=size)
+    except ScriptError as error:
+        raise SolverError(
+            f"Gmsh could not mesh the shapes ({error}). Surfaces that only just touch are the "
+            "usual cause: move them apart or let them overlap."
+        ) from None
+    kind = Kind.TETRAHEDRON if dim == 3 else Kind.TRIANGLE
+    return RawMesh(made["points"], [Block(kind, made["cells"], made["owners"])])

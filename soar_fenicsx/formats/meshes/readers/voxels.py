@@ -34,7 +34,11 @@ def read(path: Path, voxel_size: float | Sequence[float] | None = None) -> RawMe
     corners = np.add.outer(np.ravel_multi_index(inside, grid), steps)
     used, nodes = np.unique(corners, return_inverse=True)
     points = np.column_stack(np.unravel_index(used, grid)) @ axes.T + origin
-    return RawMesh(points, [Block(kind, nodes.reshape(-1, kind.corners), labels[inside])])
+    return RawMesh(
+        points,
+        [Block(kind, nodes.reshape(-1, kind.corners), labels[inside])],
+        unit=None if path.suffix.lower() == ".npy" else "mm",
+    )
 
 
 def _check_shape(shape: tuple[int, ...]) -> None:

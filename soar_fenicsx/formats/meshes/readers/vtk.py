@@ -1,7 +1,6 @@
 """Legacy and XML VTK files, through VTK's own readers."""
 
 import re
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -11,7 +10,7 @@ from numpy.typing import NDArray
 from soar_fenicsx.errors import InputError
 
 from ..raw import UNTAGGED, Block, Kind, RawMesh, is_whole, whole
-from ..scripts import run_script
+from ..scripts import ScriptError, run_script
 from .labels import by_majority, choose_array
 from .parsing import CUT_SHORT, gather
 
@@ -33,7 +32,7 @@ POLYGON, PIXEL, VOXEL = 7, 8, 11
 
 
 def read(path: Path) -> RawMesh:
-    grid = _load(path)
+    grid = load(path)
     on_cells = {k: v for k, v in _whole_arrays(grid, "cell").items() if v.ndim == 1}
     tags = on_cells[name] if (name := choose_array(on_cells)) is not None else None
     if tags is not None and len(tags) != len(grid["types"]):
@@ -49,13 +48,11 @@ def read(path: Path) -> RawMesh:
     return RawMesh(grid["points"].astype(np.float64), blocks, _names(grid))
 
 
-def _load(path: Path) -> Arrays:
-    with tempfile.TemporaryDirectory() as folder:
-        target = Path(folder, "grid.npz")
-        if cause := run_script("load_with_vtk", source=str(path), target=str(target)):
-            raise InputError(f"the file is damaged or cut short (VTK: {cause}).")
-        with np.load(target) as arrays:
-            return dict(arrays)
+def load(path: Path) -> Arrays:
+    try:
+        return run_script("load_with_vtk", "read", source=str(path))
+    except ScriptError as error:
+        raise InputError(f"the file is damaged or cut short (VTK: {error}).") from None
 
 
 def _cells(grid: Arrays) -> Iterator[tuple[Kind, NDArray, NDArray]]:

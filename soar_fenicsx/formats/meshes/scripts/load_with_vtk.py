@@ -1,6 +1,5 @@
 """Turn a VTK file into the arrays of an unstructured grid, saved as .npz."""
 
-import json
 import re
 import sys
 from pathlib import Path
@@ -11,6 +10,7 @@ from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 from vtkmodules.vtkCommonCore import VTK_CHAR, vtkOutputWindow, vtkStringOutputWindow
 from vtkmodules.vtkFiltersCore import vtkAppendFilter
 from vtkmodules.vtkIOLegacy import vtkDataSetReader
+from vtkmodules.vtkIOPLY import vtkPLYReader
 from vtkmodules.vtkIOXML import vtkXMLGenericDataObjectReader
 
 # meshio's names for narrow integers in a legacy file, which VTK does not know.
@@ -25,6 +25,10 @@ NARROW = {
 
 
 def open_reader(path: Path) -> Any:
+    if path.suffix.lower() == ".ply":
+        reader = vtkPLYReader()
+        reader.SetFileName(str(path))
+        return reader
     if path.suffix.lower() != ".vtk":
         reader = vtkXMLGenericDataObjectReader()
         reader.SetFileName(str(path))
@@ -79,13 +83,8 @@ def arrays(grid: Any) -> dict[str, Any]:
     for owner, data in owners.items():
         numeric = (data.GetArray(index) for index in range(data.GetNumberOfArrays()))
         found |= {f"{owner}:{array.GetName()}": array for array in numeric if array is not None}
-    return {name: vtk_to_numpy(array) for name, array in found.items()}
+    return {name: np.array(vtk_to_numpy(array)) for name, array in found.items()}
 
 
-def main(source: str, target: str) -> None:
-    grid = load(Path(source))
-    np.savez(target, **arrays(grid))
-
-
-if __name__ == "__main__":
-    main(**json.load(sys.stdin))
+def read(source: str) -> dict[str, Any]:
+    return arrays(load(Path(source)))

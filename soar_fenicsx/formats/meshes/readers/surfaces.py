@@ -1,0 +1,124 @@
+"""STL, OBJ, PLY and OFF. Named solids and groups become tags."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from soar_fenicsx.errors import InputError
+
+from ..arrays import Floats
+from ..raw import Block, Kind, RawMesh
+from . import vtk
+from .parsing import CUT_SHORT, decode, numbers, read_text, without_comments
+
+STL_HEADER = 84
+STL_RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", 9), ("attribute", "<u2")])
+
+
+def read(path: Path) -> RawMesh:
+    return {".stl": _stl, ".obj": _obj, ".ply": _ply, ".off": _off}[path.suffix.lower()](path)
+
+
+def _stl(path: Path) -> RawMesh:
+    """The header of a binary file may begin with "solid" too, and some writers leave its count 0."""
+    data = path.read_bytes()
+    if re.search(rb"(?i)facet\s+normal|outer\s+loop", data[:4096].replace(b"\0", b"")):
+        return _text_stl(read_text(path))
+    count, room = int.from_bytes(data[80:STL_HEADER], "little"), (len(data) - STL_HEADER) // 50
+    if count > room or room <= 0:
+        raise InputError(CUT_SHORT)
+    corners = np.frombuffer(data, STL_RECORD, count or room, STL_HEADER)["corners"]
+    return _soup([corners.astype(np.float64)], [""])
+
+
+def _text_stl(text: bytes) -> RawMesh:
+    _, *parts = re.split(rb"(?im)^[ \t]*solid\b(.*)", text)
+    names, bodies = parts[::2] or [b""], parts[1::2] or [text]
+    corners = [numbers(b" ".join(re.findall(rb"(?i)\bvertex((?:\s+\S+){3})", b))) for b in bodies]
+    if any(len(own) % 9 for own in corners):
+        raise InputError(CUT_SHORT)
+    return _soup(corners, [decode(name).strip(" \t\"'") for name in names])
+
+
+def _soup(corners: Sequence[Floats], names: Sequence[str]) -> RawMesh:
+    points = np.concatenate(corners).reshape(-1, 3)
+    tags = np.repeat(np.arange(len(corners)), [own.size // 9 for own in corners])
+    block = Block(Kind.TRIANGLE, np.arange(len(points)).reshape(-1, 3), tags)
+    return RawMesh(points, [block], {(2, k): name for k, name in enumerate(names) if name})
+
+
+def _obj(path: Path) -> RawMesh:
+    """Faces are told apart by their group, else by their object, else by their material."""
+    points, polygons, states = [], [], []
+    state = {b"g": b"", b"o": b"", b"usemtl": b""}
+    for line in without_comments(read_text(path)).replace(b"\\\n", b" ").splitlines():
+        key, *words = line.split() or [b""]
+        if key == b"v":
+            points.append(b" ".join(words[:3]))
+        elif key == b"f":
+            nodes = [int(word.partition(b"/")[0]) for word in words]
+            polygons.append([node - 1 if node >= 0 else len(points) + node for node in nodes])
+            states.append(tuple(state.values()))
+        elif key in state:
+            state[key] = b" ".join(words)
+    telling = (own for own in zip(*states, strict=True) if len(set(own)) > 1)
+    labels = next(telling, (b"",) * len(polygons))
+    tags = {label: tag for tag, label in enumerate(dict.fromkeys(labels))}
+    coordinates = numbers(b" ".join(points)).reshape(len(points), 3)
+    block = triangulated(coordinates, polygons, [tags[label] for label in labels])
+    return RawMesh(coordinates, [block], {(2, k): decode(n) for n, k in tags.items() if n})
+
+
+def _ply(path: Path) -> RawMesh:
+    grid = vtk.load(path)
+    polygons = [own.tolist() for own in np.split(grid["connectivity"], grid["offsets"][1:-1])]
+    points = grid["points"].astype(np.float64)
+    return RawMesh(points, [triangulated(points, polygons, [0] * len(polygons))])
+
+
+def _off(path: Path) -> RawMesh:
+    text = re.sub(rb"^\s*\w*OFF", b"", without_comments(read_text(path)))
+    counts, *lines = (line.split() for line in text.splitlines() if line.strip())
+    count, faces = int(counts[0]), int(counts[1])
+    if len(lines) < count + faces:
+        raise InputError(CUT_SHORT)
+    points = np.array([line[:3] for line in lines[:count]], dtype=np.float64)
+    polygons = [list(map(int, line[1 : int(line[0]) + 1])) for line in lines[count:][:faces]]
+    return RawMesh(points, [triangulated(points, polygons, [0] * faces)])
+
+
+def triangulated(points: Floats, polygons: Sequence[list[int]], tags: Sequence[int]) -> Block:
+    if any(not 0 <= node < len(points) for nodes in polygons for node in nodes):
+        raise InputError(f"a face uses a point that is not among the {len(points):,}.")
+    pieces = [[own] if len(own) == 3 else _ears(points, own) for own in polygons]
+    nodes = np.array([piece for own in pieces for piece in own], dtype=np.int64).reshape(-1, 3)
+    return Block(Kind.TRIANGLE, nodes, np.repeat(tags, [len(own) for own in pieces]))
+
+
+def _ears(points: Floats, polygon: list[int]) -> list[list[int]]:
+    """Cut corners off a polygon, which may be concave, the shortest cut first."""
+    if len(polygon) < 3:
+        return []
+    spokes = points[polygon] - points[polygon[0]]
+    turns = spokes.T @ np.roll(spokes, -1, axis=0)
+    areas = turns - turns.T  # of the shadows on the planes of two axes
+    x, y = divmod(int(areas.argmax()), 3)
+    at = dict(zip(polygon, (spokes[:, x] + 1j * spokes[:, y]).tolist(), strict=True))
+    left, ears, flat = list(polygon), [], 1e-9 * areas.max()
+
+    def turn(a: int, b: int, c: int) -> float:
+        return ((at[b] - at[a]).conjugate() * (at[c] - at[a])).imag
+
+    def is_ear(a: int, b: int, c: int) -> bool:
+        others = (p for p in left if p not in (a, b, c))
+        held = (min(turn(a, b, p), turn(b, c, p), turn(c, a, p)) >= -flat for p in others)
+        return turn(a, b, c) > flat and not any(held)
+
+    while len(left) > 3:
+        corners = [[left[k - 2], left[k - 1], left[k]] for k in range(len(left))]
+        corners.sort(key=lambda corner: abs(at[corner[0]] - at[corner[2]]))
+        ears.append(next((corner for corner in corners if is_ear(*corner)), corners[0]))
+        left.remove(ears[-1][1])
+    return [*ears, left]
