@@ -14,7 +14,7 @@ MAX_LENGTH = 80
 MILLI, MICRO, NANO = Fraction(1, 10**3), Fraction(1, 10**6), Fraction(1, 10**9)
 METRES = {"m": 1, "cm": 10 * MILLI, "mm": MILLI, "um": MICRO, "nm": NANO, "in": 25_400 * MICRO}
 SECONDS = {"s": 1, "ms": MILLI, "us": MICRO, "ns": NANO, "min": 60, "h": 3600}
-PREFIXES = {"": 1, "k": 1000, "m": MILLI, "u": MICRO, "n": NANO}
+PREFIXES = {"": 1, "k": 1000, "m": MILLI, "u": MICRO, "n": NANO, "p": NANO / 1000, "M": 10**6}
 
 
 class _Scale(NamedTuple):
@@ -80,7 +80,7 @@ WORDS = {
     for word in (symbol.lower(), *words.split())
 }
 WORD = re.compile(r"[^\W\d_]+")
-SIGNS = str.maketrans({"−": "-", "–": "-", "μ": "u", "·": " ", "⋅": " ", "∙": " ", "⁄": "/"})
+SIGNS = str.maketrans({"−": "-", "–": "-", "·": " ", "⋅": " ", "∙": " ", "⁄": "/"})
 # A power of ten before the unit: 1e6, ×10^6, 10⁻³.
 MULTIPLE = re.compile(r"[x×*]? ?(?:1e|10(?:\^|\*\*|(?=-)))[({]?([-+]?\d\d?)[)}]? ?[x×*]? ?", re.I)
 # From the ways of headings to Pint's, in this order.
@@ -162,7 +162,7 @@ def _scales(unit: str, other: str) -> tuple[_Scale | None, _Scale | None]:
 
 @lru_cache(maxsize=4096)
 def _respelled(text: str) -> str:
-    text = " ".join(_flattened(text[: MAX_LENGTH + 1]).split())
+    text = " ".join(flattened(text[: MAX_LENGTH + 1]).replace("μ", "u").split())
     for pattern, replacement in RESPELLINGS:
         text = pattern.sub(replacement, text).strip()
     text = WORD.sub(lambda word: WORDS.get(word[0].lower(), word[0]), text)
@@ -173,7 +173,7 @@ def _respelled(text: str) -> str:
     return (above + slash + below).replace("^", "**")
 
 
-def _flattened(text: str) -> str:
+def flattened(text: str) -> str:
     """Without typeset signs. A raised number keeps its meaning: 10⁶ is not 106."""
     marked = re.sub(r"(?<!\^)[⁻⁺]?[⁰¹²³⁴-⁹]+", r"^\g<0>", text)
     return unicodedata.normalize("NFKC", marked).translate(SIGNS)
@@ -181,7 +181,7 @@ def _flattened(text: str) -> str:
 
 @lru_cache(maxsize=4096)
 def _from_pint(unit: str) -> _Scale | None:
-    multiple = MULTIPLE.match(text := _flattened(unit).strip())
+    multiple = MULTIPLE.match(text := flattened(unit).strip())
     spelled = _respelled(text[multiple.end() :] or "1" if multiple else text)
     # Pint computes what it is given, and drops some signs that it does not know.
     arithmetic = re.sub(r"^1(?=/|$)|(?<=[^\W\d]|\))\*\*-?\d", "", spelled)

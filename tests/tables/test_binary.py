@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 from scipy.io import savemat
 
-from soar_fenicsx.errors import InputError
+from soar_fenicsx.errors import InputError, SoarWarning
 from soar_fenicsx.formats.tables import (
     OpticsRow,
     limits,
@@ -27,12 +27,14 @@ def saved(save, *args, **options):
     return stream.getvalue()
 
 
-def xlsx(stream, **sheets):
+def xlsx(stream, merged=(), **sheets):
     book = openpyxl.Workbook()
     for title, rows in sheets.items():
         sheet = book.create_sheet(title)
         for row in rows:
             sheet.append(row)
+        for cells in merged:
+            sheet.merge_cells(cells)
     book.save(stream)
 
 
@@ -56,14 +58,14 @@ FILES = {
     "npy": saved(np.save, MATRIX),
     "npy on its side": saved(np.save, MATRIX.T),
     "npy records": saved(np.save, np.rec.fromarrays(MATRIX.T[::-1], names="g1,y,x")),
-    "npz": saved(np.savez_compressed, **VECTORS, other=np.eye(2), title="a"),
+    "npz": saved(np.savez_compressed, **VECTORS),
     "npz points": saved(np.savez, points=MATRIX[:, :2], g1=MATRIX[:, 2]),
     "mat": saved(savemat, VECTORS, do_compression=True),
-    "mat matrix": saved(savemat, {"data": MATRIX, "seed": 3}),
+    "mat matrix": saved(savemat, {"data": MATRIX}),
     "mat structure": saved(savemat, {"scan": VECTORS}, oned_as="column"),
     "mat 7.3": saved(mat73, {f"scan/{name}": value for name, value in VECTORS.items()}),
     "mat 7.3 matrix": saved(mat73, {"data": MATRIX}),
-    "xlsx": saved(xlsx, notes=[["gain", 1, 2]], data=SHEET),
+    "xlsx": saved(xlsx, data=SHEET),
     "xlsx without header": saved(xlsx, data=MATRIX.tolist()),
 }
 
@@ -72,6 +74,46 @@ FILES = {
 def test_formats_are_known_by_content(file, kind):
     table = read_boundary_data(file(FILES[kind]), 2)
     np.testing.assert_allclose(np.column_stack([table.points, table.g1]), MATRIX, rtol=1e-15)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (saved(np.savez, **VECTORS, other=np.eye(2)), "variable 'other' is not used"),
+        (saved(np.savez, **VECTORS, mask=MATRIX[:, 0] > 1), "variable 'mask' is not used"),
+        (saved(np.savez, **VECTORS, about=np.array({})), "pickled variable 'about' is not used"),
+        (saved(savemat, {"data": MATRIX, "gain": 3}), "variable 'gain' is not used"),
+        (saved(xlsx, notes=[["gain", 1, 2]], data=SHEET), "sheet 'notes' is not used"),
+        (saved(xlsx, data=[*SHEET[:-1], [*SHEET[-1], 7]]), "without a heading is not used"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_what_is_left_out_is_named(file, content, message):
+    with pytest.warns(SoarWarning, match=message):
+        assert len(read_boundary_data(file(content), 2).g1) == 8
+
+
+def test_a_merged_cell_holds_for_all_its_rows_and_columns(file):
+    rows = [
+        ["Optics"],
+        ["name", "600 nm", None, "660 nm", None, "n"],
+        [None, "mua", "musp", "mua", "musp"],
+        ["bone", 1, 2, 3, 4, 1.56],
+        ["fat", 5, 6, 7],
+    ]
+    merged = ["A1:F1", "A2:A3", "B2:C2", "D2:E2", "F2:F3", "F4:F5", "E4:E5"]
+    assert read_optics(file(saved(xlsx, merged, data=rows)), unit="mm") == (
+        OpticsRow(None, "bone", "600", 1, 2, 1.56),
+        OpticsRow(None, "bone", "660", 3, 4, 1.56),
+        OpticsRow(None, "fat", "600", 5, 6, 1.56),
+        OpticsRow(None, "fat", "660", 7, 4, 1.56),
+    )
+
+
+def test_a_unit_over_merged_coordinates(file):
+    rows = [["Position (cm)", None, None], ["x", "y", "g1"], [1, 2, 3]]
+    table = read_boundary_data(file(saved(xlsx, ["A1:B1"], data=rows)), 2, unit="mm")
+    assert table.points.tolist() == [[10, 20]]
 
 
 @pytest.mark.parametrize("kind", ["npy", "npz", "mat", "mat 7.3", "xlsx"])
@@ -109,6 +151,7 @@ def test_optics_with_a_cell_array_of_names(file, save, cell):
         (saved(savemat, {"a": MATRIX, "b": MATRIX}), r"a \(8, 3\), b \(8, 3\)"),
         (saved(xlsx, a=SHEET, b=SHEET), "sheets 'a', 'b'"),
         (saved(xlsx, a=[*SHEET, [None, "lost", 1, 1]]), "sheet 'a', row 12: 'lost' in column 'g1'"),
+        (saved(xlsx, a=[*SHEET, [None, "=1+1", 1, 1]]), "row 12: .*never computed"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", "Save it as .xlsx"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

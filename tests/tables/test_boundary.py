@@ -90,3 +90,13 @@ def test_g2_by_position_is_announced(file, z):
 def test_refusals(file, text, dimension, message):
     with pytest.raises(InputError, match=message):
         read_boundary_data(file(text), dimension)
+
+
+@pytest.mark.parametrize(
+    ("header", "message"),
+    [("g1 (blips),g2", "'blips' .* not understood"), ("g1 (K),g2 (K/m)", "not converted")],
+)
+def test_a_unit_that_is_not_used_is_named(file, header, message):
+    with pytest.warns(SoarWarning, match=message):
+        table = read_boundary_data(file(f"x,y,{header}\n0,0,1,2\n"), 2, unit="mm")
+    assert (table.g1.item(), table.g2.item()) == (1, 2)

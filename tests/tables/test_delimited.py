@@ -1,4 +1,6 @@
+import re
 import warnings
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -26,6 +28,14 @@ LAYOUTS = {
     "pandas": ',x,y,g1,note\n0,0,1.5,2e-3,"two\nlines"\n1,1,-2,1234.5,\n',
     "concatenated": "x,y,g1\n0,1.5,2e-3\n\ufeffx,y,g1\n1,-2,1234.5\n",
     "markdown": "```\n| x | y | g1 |\n|---|---|---|\n| 0 | 1.5 | 2e-3 |\n| 1 | -2 | 1234.5 |\n```",
+    "paraview": '"g1","Normals:0","Points:0","Points:1"\n2e-3,1,0,1.5\n1234.5,1,1,-2\n',
+    "paraview sheet": "Points_0,Points_1,Points_2,g1\n0,1.5,0,2e-3\n1,-2,0,1234.5\n",
+    "ansys": "X Location (cm)\tY Location (mm)\tTemperature (°C)\n0\t1.5\t2e-3\n.1\t-2\t1234.5",
+    "star-ccm": "Position[X] (mm),Position[Y] (mm),g1\n0,1.5,2e-3\n1,-2,1234.5\n",
+    "comsol unit": "% Length unit:  cm\n% x  y  u\n0 0.15 2e-3\n0.1 -0.2 1234.5\n",
+    "comsol csv": "% Length unit,cm\n% x,y,u\n0,0.15,2e-3\n0.1,-0.2,1234.5\n",
+    "noted unit": "# coordinates in cm from the nose\n0,0.15,2e-3\n0.1,-0.2,1234.5\n",
+    "r": '"x" "y" "g1"\n"1" 0 1.5 2e-3\n"2" 1 -2 1234.5\n',
     "no header": "# first run\n0,1.5,2e-3\n1,-2,1234.5\n",
     "no header, commas": "0 1,5 0,002\n1 -2 1234,5\n",
 }
@@ -33,7 +43,9 @@ LAYOUTS = {
 
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_layouts(file, layout):
-    table = read_boundary_data(file(LAYOUTS[layout]), 2, unit="mm")
+    extra = re.search("note|point no|Normals:0", LAYOUTS[layout])
+    with pytest.warns(SoarWarning, match=f"'{extra[0]}' is not used") if extra else nullcontext():
+        table = read_boundary_data(file(LAYOUTS[layout]), 2, unit="mm")
     assert table.points.tolist() == [[0, 1.5], [1, -2]]
     assert table.g1.tolist() == [0.002, 1234.5]
 
@@ -65,6 +77,8 @@ def test_other_cells_settle_the_decimal_mark(file, text, g1):
         ('x,y,g1,note\n0,0,1,"a\n1,0,2,b\n', "line 2: a quotation mark"),
         ("y1,x1,T\n0,0,1\n", "no column x among 'y1', 'x1', 'T'"),
         ("x,y,g1,G1\n0,0,1,2\n", "'g1' and 'G1' both"),
+        ("% Length unit: blips\nx,y,g1\n0,0,1\n", "'blips'"),
+        ("x in mm, y in cm\nx,y,g1\n0,0,1\n", "units mm and cm"),
         ("x,y,g1\n", "no rows"),
         ("", "no table"),
     ],

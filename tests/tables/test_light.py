@@ -73,7 +73,9 @@ def test_one_sigma_serves_all_bands_and_is_converted_with_them(read):
         ("x,y,600nm,620nm\n0,0,1,\n", "no measurement at 620 nm"),
         ("x,y,600nm,dark 600nm\n0,0,1,2\n", "'dark 600nm' is not used"),
         ("x,y,600nm,62nm\n0,0,1,2\n", "'62nm' is not used"),
-        ("x,y,600nm (p/s/mm2/sr)\n0,0,1\n", "radiance"),
+        ("x,y,600nm (photons/s)\n0,0,1\n", "not per area"),
+        ("x,y,600nm,mask\n0,0,1,0\n", "'mask' is not used"),
+        ("x,y,600nm,wavelength\n0,0,1,620\n", "'wavelength' is not used"),
     ],
 )
 def test_warnings(read, text, message):
@@ -91,7 +93,10 @@ def test_warnings(read, text, message):
         ("x,y,600nm,0.6um\n0,0,1,2\n", "both give"),
         ("x,y,exitance,fluence\n0,0,1,2\n", "both give"),
         ("x,y,600,620,sigma 600\n0,0,1,2,3\n", "sigma 620nm"),
-        ("x,y,600 (W),620 (mW)\n0,0,1,2\n", "differ in their units"),
+        ("x,y,600 (W/cm2),620 (p/s/cm2)\n0,0,1,2\n", "cannot be converted"),
+        ("x,y,600 (photons/s/blip)\n0,0,1\n", "not understood"),
+        ("x,y,600 (W/cm3)\n0,0,1\n", "not understood as light per area"),
+        ("x,y,600nm photons/s/blip\n0,0,1\n", "no column value"),
         ("x,y,wavelength,value\n0,0,,1\n", "line 2: .* without its wavelength"),
         ("x,y,wavelength,value\n0,0,600,1\n0,0,red,1\n", "line 3: .*'red'"),
         ("0,0,1,2\n5,0,3,4\n", "no header"),
@@ -100,3 +105,30 @@ def test_warnings(read, text, message):
 def test_refusals(read, text, message):
     with pytest.raises(InputError, match=message):
         read(text)
+
+
+@pytest.mark.parametrize(
+    ("header", "value", "power"),
+    [
+        ("x,y,exitance (photons/s/sq cm)", 0.01, "photons/s"),
+        ("x,y,600nm photons per second per square cm", 0.01, "photons/s"),
+        ("x,y,exitance_photons_s_cm2", 0.01, "photons/s"),
+        ("x,y,600nm [×10⁶ p/min/mm²]", 1e6 / 60, "photons/s"),
+        ("x,y,600nm mW/cm2", 1e-5, "W"),
+        ("x,y,600nm\n,,W/m²", 1e-6, "W"),
+        ("Units: W/m²\nx,y,600nm", 1e-6, "W"),
+        ("x,y,signal (counts/cm^2)", 0.01, "counts"),
+        ("x,y,signal (counts)", 1, None),
+        ("x,y,600nm", 1, None),
+    ],
+)
+def test_units_of_light(read, header, value, power):
+    light = read(f"{header}\n0,0,1\n")
+    assert (light.values.item(), light.power_unit) == (pytest.approx(value), power)
+
+
+def test_radiance_becomes_exitance(read):
+    with pytest.warns(SoarWarning, match="radiance"):
+        light = read("x,y,Avg Radiance [p/s/cm²/sr],sigma\n0,0,200,100\n")
+    assert (light.values.item(), light.sigma.item()) == pytest.approx((2 * np.pi, np.pi))
+    assert light.power_unit == "photons/s"

@@ -1,6 +1,6 @@
 import pytest
 
-from soar_fenicsx.errors import InputError
+from soar_fenicsx.errors import InputError, SoarWarning
 from soar_fenicsx.formats.tables import OpticsRow, read_optics
 
 
@@ -18,7 +18,9 @@ def read(file):
         ("mua_per_cm,mus_prime (m^{-1})", "5,2000"),
         ("Absorption,Reduced scattering (1/mm)", "0.5,2"),
         ("mua,mus,g", "0.5,20,0.9"),
-        ("mua,mus,musp", "0.5,20,2"),
+        ("mu_a,mu_s,g", "0.5,20,0.9"),
+        ("mua/cm,mus_prime_cm", "5,20"),
+        ("mua (per inch),Reduced μs [1/dm]", "12.7,200"),
     ],
 )
 def test_coefficients(read, header, values):
@@ -60,6 +62,9 @@ def test_a_pair_of_columns_for_each_band(read):
         ("name,mua,musp\nfat,1,2\n,1,2\n", "line 3: .* neither"),
         ("tag,mua (1/cm),musp\n1,1,2\n", "'musp' needs a unit"),
         ("tag,mua (dB),musp\n1,1,2\n", "unit of column"),
+        ("tag,mua (cm),musp (cm)\n1,1,2\n", "cannot be converted"),
+        ("tag,mua,mus.,g\n1,1,2,0.9\n", "once have been a prime"),
+        ("tag,mua,mus_ (1/mm),g\n1,1,2,0.9\n", "once have been a prime"),
         ("mua,musp\n1,2\n", "no column region"),
         ("1,0.1,2\n", "no names"),
     ],
@@ -67,3 +72,22 @@ def test_a_pair_of_columns_for_each_band(read):
 def test_refusals(read, text, message):
     with pytest.raises(InputError, match=message):
         read(text)
+
+
+@pytest.mark.parametrize("header", ["µa,µs?", "?a,?s?", "mua,mus\ufffd", "Î¼a,Î¼sâ€²", "mua,µs´"])
+def test_a_mangled_prime_is_still_reduced(read, header):
+    with pytest.warns(SoarWarning, match="'g' is not used"):
+        assert read(f"tag,{header},g\n1,1,2,0.9\n")[0].musp == 2
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "# mua and musp in cm^-1\ntag,mua 600,mua 620,musp 600,musp 620",
+        "tag,mua (1/cm),,musp (1/cm),\n,600,620,600,620",
+        ",600 nm,620 nm,600 nm,620 nm\ntag,mua/cm,mua/cm,musp/cm,musp/cm",
+    ],
+)
+def test_headings_over_several_rows(read, header):
+    rows = read(header + "\n1,10,20,30,40\n")
+    assert rows == (OpticsRow(1, None, "600", 1, 3), OpticsRow(1, None, "620", 2, 4))

@@ -27,7 +27,7 @@ PER_SQUARE_CM = (
         ("µs", "s", 1e-6),
         ("days", "h", 24),
         ("MW", "mW", 1e9),
-        ("pW/cm2", "W/m²", 1e-8),
+        ("fW/cm2", "W/m²", 1e-11),
         ("W/m2K", "W/(cm² K)", 1e-4),
         ("mK", "°C", 1e-3),
         ("°F", "K", 5 / 9),
@@ -59,7 +59,7 @@ def test_not_understood(unit):
 
 @pytest.mark.parametrize(
     ("unit", "to"),
-    [("px", "mm"), ("s", "mm"), ("pW/cm2/sr", "W/m2"), ("counts/min", "photons/s"), ("deg", "K")],
+    [("px", "mm"), ("s", "mm"), ("fW/cm2/sr", "W/m2"), ("counts/min", "photons/s"), ("deg", "K")],
 )
 def test_another_dimension(unit, to):
     with pytest.raises(InputError, match="cannot be converted"):

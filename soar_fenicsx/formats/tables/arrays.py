@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from soar_fenicsx.errors import InputError, warn
+from soar_fenicsx.errors import InputError
 from soar_fenicsx.formats.tables import limits
 from soar_fenicsx.formats.tables.headings import Vocabulary, band_key, parse_heading
-from soar_fenicsx.formats.tables.table import Cells, Table
+from soar_fenicsx.formats.tables.table import Cells, Table, warn_of_unused
 
 type Array = NDArray[Any]
 type Named = tuple[str, Array]
@@ -27,7 +27,15 @@ def read_npy(path: Path) -> Iterator[Named]:
 
 def read_npz(path: Path) -> Iterator[Named]:
     with np.load(path, allow_pickle=False) as archive:
-        yield from ((name, np.asarray(archive[name])) for name in archive.files)
+        pickled = []
+        for name in archive.files:
+            try:
+                yield name, np.asarray(archive[name])
+            except ValueError as error:
+                if "allow_pickle" not in str(error) or len(pickled) + 1 == len(archive.files):
+                    raise
+                pickled.append(f"'{name}'")
+    warn_of_unused(str(path), "pickled variable", pickled)
 
 
 def to_table(source: str, variables: Iterable[Named], roles: Vocabulary) -> Table:
@@ -59,9 +67,9 @@ def _is_known(name: str, roles: Vocabulary) -> bool:
 
 
 def _columns(arrays: list[Named], roles: Vocabulary) -> Iterator[Named]:
-    """The variables, with matrices of points and of one column for each wavelength taken apart."""
+    """The variables, with matrices of points and of a column for each band or time taken apart."""
     role = {name: roles.get(parse_heading(name).name) for name, _ in arrays}
-    spectra = [(name, array) for name, array in arrays if role[name] == "wavelength"]
+    spectra = [(name, array) for name, array in arrays if role[name] in ("wavelength", "t")]
     banded = [name for name, array in arrays if role[name] and array.ndim == 2]
     spectrum = spectra[0] if banded and spectra and spectra[0][1].ndim == 1 else None
     for name, array in arrays:
@@ -70,12 +78,18 @@ def _columns(arrays: list[Named], roles: Vocabulary) -> Iterator[Named]:
             axes = array.T if array.shape[1] <= 3 else array
             yield from zip((f"{axis} ({heading.unit})" for axis in "xyz"), axes, strict=False)
         elif spectrum and name in banded and array.shape.count(len(spectrum[1])) == 1:
-            unit = parse_heading(spectrum[0]).unit or "nm"
             bands = np.moveaxis(array, array.shape.index(len(spectrum[1])), 0)
-            names = (f"{band_key(f'{each} {unit}')} nm {name}" for each in spectrum[1])
+            names = (f"{each} {name}" for each in _labels(*spectrum, role[spectrum[0]] == "t"))
             yield from zip(names, bands, strict=True)
         elif not (spectrum and name == spectrum[0]):
             yield name, array
+
+
+def _labels(name: str, values: Array, are_times: bool) -> list[str]:
+    unit = parse_heading(name).unit
+    if are_times:
+        return [f"t={each} {unit or 's'}" for each in values]
+    return [f"{band_key(each, unit or 'nm')} nm" for each in values]
 
 
 def _from_vectors(source: str, columns: list[Named], known: list[Named]) -> Table:
@@ -87,6 +101,8 @@ def _from_vectors(source: str, columns: list[Named], known: list[Named]) -> Tabl
     fitting = [(name, array) for name, array in columns if array.shape in ((), (rows,))]
     kept = [(n, a) for n, a in fitting if a.dtype.kind in "fiuUS" or any(a is b for _, b in known)]
     limits.check_shape(source, rows, len(kept))
+    names = {name for name, _ in kept}
+    warn_of_unused(source, "variable", [f"'{name}'" for name, _ in columns if name not in names])
     cells = [_cells(source, name, np.broadcast_to(array, rows)) for name, array in kept]
     return Table(source, [name for name, _ in kept], cells, range(1, rows + 1), "row")
 
@@ -95,9 +111,7 @@ def _from_matrix(source: str, matrix: Array, arrays: list[Named]) -> Table:
     if matrix.shape[0] <= WIDEST < matrix.shape[1]:
         matrix = matrix.T
     limits.check_shape(source, *matrix.shape)
-    for name, array in arrays:
-        if array.shape == matrix.shape[:1]:
-            warn(f"{source}: the vector '{name}' is not used, only the matrix beside it.")
+    warn_of_unused(source, "variable", [f"'{name}'" for name, array in arrays if array.ndim != 2])
     cells = [_cells(source, "the matrix", column) for column in matrix.T]
     return Table(source, [], cells, range(1, len(matrix) + 1), "row")
 

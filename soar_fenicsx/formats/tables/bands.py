@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from soar_fenicsx.errors import InputError
 from soar_fenicsx.formats.tables import limits
-from soar_fenicsx.formats.tables.headings import band_key, length_unit, vocabulary
+from soar_fenicsx.formats.tables.headings import band_key, vocabulary
 from soar_fenicsx.formats.tables.table import Column
 
 WAVELENGTH = vocabulary(wavelength="wavelengths wavelengthnm lambda wl band bands nm")
@@ -13,9 +13,8 @@ WAVELENGTH = vocabulary(wavelength="wavelengths wavelengthnm lambda wl band band
 
 def row_bands(column: Column) -> NDArray[np.str_]:
     """The band of each row, which is empty where the cell is."""
-    unit = length_unit(column.heading.unit or "nm")
-    if unit is None:
-        column.table.fail(f"the unit of column {column} is neither nm nor µm.")
+    unit = column.unit or "nm"
+    column.factor(unit, "nm")
     cells = column.cells
     if not isinstance(cells, np.ndarray):
         cells = np.array([cell[:40] for cell in cells])

@@ -1,26 +1,31 @@
-"""Dirichlet and Neumann data at points of the boundary."""
+"""Dirichlet and Neumann data at points: of any quantity, or temperatures and heat fluxes."""
 
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from soar_fenicsx.formats.tables import points
-from soar_fenicsx.formats.tables.headings import vocabulary
+from soar_fenicsx.errors import warn
+from soar_fenicsx.formats import units
+from soar_fenicsx.formats.tables import points, readings
+from soar_fenicsx.formats.tables.headings import Vocabulary, vocabulary
 from soar_fenicsx.formats.tables.load import load
-from soar_fenicsx.formats.tables.table import Floats
+from soar_fenicsx.formats.tables.table import Column, Floats
 
-ROLES = points.AXES | vocabulary(
-    g1="dirichlet",
-    g2="neumann",
-    sigma=" ".join(f"{name} {name}g1 g1{name} {name}ofg1 {name}1" for name in points.DEVIATIONS),
+NEUMANN = vocabulary(g2="neumann")
+FLUXES = ("q", "flux", "heatflux", "heatfluxdensity", "normalheatflux", "wallheatflux")
+INWARD, OUTWARD = (
+    [form for flux in FLUXES for word in words for form in (flux + word, word + flux)]
+    for words in (("in", "inward", "incoming"), ("out", "outward", "outgoing", "loss"))
 )
+HEAT_FLUX = NEUMANN | vocabulary(g2=" ".join([*FLUXES, *INWARD, *OUTWARD]))
 HINTS = points.UNCERTAINTIES | vocabulary(g2="neumann flux dudn gz")
+ADVICE = "The columns are x, y[, z], g1 or a temperature[, g2][, sigma]."
 
 
 @dataclass(frozen=True)
 class BoundaryTable:
-    """Measurements at m distinct points, sorted by their coordinates.
+    """Measurements at m points.
 
     Attributes:
         points: Shape (m, dimension).
@@ -38,37 +43,72 @@ class BoundaryTable:
 def read_boundary_data(
     path: str | Path, dimension: int, *, unit: str | None = None
 ) -> BoundaryTable:
-    """Read the columns x, y[, z], g1[, g2][, sigma].
+    """Read x, y[, z], g1[, g2][, sigma] as they are, at distinct points sorted by coordinates.
 
     Args:
         path: A text, xlsx, NumPy or MATLAB file.
         dimension: That of the mesh.
         unit: The mesh's unit of length, to which coordinates with a stated unit are converted.
     """
-    table = load(path, ROLES)
+    rows = _read(path, dimension, unit, heat=False)
+    where, g1, sigma = points.merge(
+        rows.points, rows.g1[:, None], None if rows.sigma is None else rows.sigma[:, None]
+    )
+    # sigma says nothing about g2, whose repeats therefore count equally.
+    g2 = None if rows.g2 is None else points.merge(rows.points, rows.g2[:, None], None)[1][:, 0]
+    return BoundaryTable(where, g1[:, 0], g2, None if sigma is None else sigma[:, 0])
+
+
+def read_temperatures(
+    path: str | Path, dimension: int, *, unit: str | None = None
+) -> BoundaryTable:
+    """Read g1 in °C, sigma in K and g2, the heat flux into the body, in W/m², row by row."""
+    return _read(path, dimension, unit, heat=True)
+
+
+def _read(path: str | Path, dimension: int, unit: str | None, heat: bool) -> BoundaryTable:
+    fluxes: Vocabulary = HEAT_FLUX if heat else NEUMANN
+    table = load(path, {**readings.ROLES, **fluxes})
     if not table.header:
         table = points.by_position(table, dimension, ("g1", "g2"))
-    found = table.by_role(ROLES)
-    table.require(found, ("x", "y", "g1"), "The columns are x, y[, z], g1[, g2][, sigma].")
+    found = table.by_role({**points.AXES, **readings.SIGMA, **fluxes})
+    if value := readings.value_column(table, found.values()):
+        found["g1"] = value
+    table.require(found, ("x", "y", "g1"), ADVICE)
     table.warn_of_unused(found.values(), {k: v for k, v in HINTS.items() if v not in found})
 
-    values = np.column_stack([found[role].numbers() for role in ("g1", "g2") if role in found])
-    if "g2" in found and np.isnan(values[:, 1]).all():
+    columns, sigmas = [found["g1"]], [found["sigma"]] if "sigma" in found else []
+    g2 = None if "g2" not in found else _heat_flux(found["g2"]) if heat else _g2(found["g2"], unit)
+    if g2 is not None and np.isnan(g2).all():
         table.fail(f"column {found['g2']} is empty. Delete it if g2 is 0.")
-    missing = np.isnan(values).any(axis=1, keepdims=True)
-    points.report_gaps(table, missing)
-    measured = ~missing[:, 0]
-    where = points.coordinates(table, found, dimension, unit, measured)
-    sigma = None
-    if "sigma" in found:
-        sigma = points.deviations(found["sigma"], found["g1"], measured)[measured, None]
-        # sigma says nothing about g2, whose repeats therefore count equally.
-        sigma = np.column_stack([sigma, np.ones_like(sigma)])[:, : values.shape[1]]
-
-    where, values, sigma = points.merge(where, values[measured], sigma)
+    gaps = None if g2 is None else np.isnan(g2)
+    g1, sigma = readings.measurements(columns, sigmas, *readings.common_unit(columns, heat), gaps)
+    measured = points.measured_rows(table, g1)
     return BoundaryTable(
-        where,
-        values[:, 0].copy(),
-        values[:, 1].copy() if "g2" in found else None,
-        None if sigma is None else sigma[:, 0].copy(),
+        points.coordinates(table, found, dimension, unit, measured),
+        g1[measured, 0],
+        None if g2 is None else g2[measured],
+        None if sigma is None else sigma[measured, 0],
     )
+
+
+def _g2(column: Column, unit: str | None) -> Floats:
+    """The coefficients of an elliptic case have no units, so there is none to convert to."""
+    if column.unit and not (
+        units.is_understood(column.unit) and (not unit or units.lengths_in(column.unit) <= {unit})
+    ):
+        warn(
+            f"{column.table.source}: the unit of column {column} is not converted. g2 must be "
+            "D ∂u/∂n in the units of g1, of the diffusion coefficient and of the mesh."
+        )
+    return column.numbers()
+
+
+def _heat_flux(column: Column) -> Floats:
+    flux = column.converted(column.unit or "W/m²", "W/m²")
+    if column.heading.name in FLUXES and np.nan_to_num(flux).any():
+        warn(
+            f"{column.table.source}: column {column} is taken as the heat that enters the body. "
+            "Name it 'inward heat flux' or 'outward heat flux' to say which it is."
+        )
+    return -flux if column.heading.name in OUTWARD else flux

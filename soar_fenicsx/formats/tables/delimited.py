@@ -4,13 +4,14 @@ import csv
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from soar_fenicsx.errors import InputError
 from soar_fenicsx.formats.tables import grid, limits
-from soar_fenicsx.formats.tables.headings import INVERSE, LENGTH, Vocabulary
+from soar_fenicsx.formats.tables.headings import Vocabulary
 from soar_fenicsx.formats.tables.numerals import is_number
 from soar_fenicsx.formats.tables.table import Floats, Table
 from soar_fenicsx.formats.text import read_text
@@ -19,10 +20,10 @@ from soar_fenicsx.formats.text import read_text
 DELIMITERS = ("\t", ";", "|", ",", " ")
 BLANK = " \t,;"
 WORD = re.compile(r'"([^"]*)"|([^ \t]+)')
-# Between spaces a heading keeps its unit: `x (mm)`, `600 nm`.
-HEADING = re.compile(
-    rf'"([^"]*)"|(\S+(?: +(?:[(\[][^)\]]*[)\]]|(?:1/)?(?:{LENGTH}|[µμ]m)(?:{INVERSE})?)(?!\S))*)'
-)
+# Between spaces a heading keeps its unit or time: `x (mm)`, `600 nm`, `2 s`, `T (K) @ t=2`.
+UNIT = r"[(\[][^)\]]*[)\]]|(?:1/)?(?:[nuµμmc]?m|in|inch)(?:\^?[({]?[-_]1[)}]?)?|°[CF]|@ +\S+"
+OF_NUMBER = r"(?<=\d) +(?:[nuµμm]?s|sec|min|h)"
+HEADING = re.compile(rf'"([^"]*)"|(\S+(?:(?: +(?:{UNIT})|{OF_NUMBER})(?!\S))*)')
 
 
 def read_delimited(path: Path, roles: Vocabulary) -> Table:
@@ -38,10 +39,19 @@ def read_delimited(path: Path, roles: Vocabulary) -> Table:
     delimiter = _best_split(sample, roles)[0]
     header = [] if at is None else _header(lines[at], lines[_next_row(lines, start)], roles)
     start = _next_row(lines, start)
-    if header and (joined := grid.with_units(header, _split(lines[start], delimiter))):
+    if at:
+        header = grid.with_row_above(header, _split(lines[at - 1], delimiter))
+    if header and (joined := grid.with_second_row(header, _split(lines[start], delimiter))):
         header, start = joined, start + 1
+    if (
+        header
+        and lines[start].startswith('"1"')
+        and len(_split(lines[start], delimiter)) == len(header) + 1
+    ):
+        header = ["", *header]  # R gives its row numbers no heading.
+    notes = lines[: start if at is None else at]
     limits.check_shape(source, len(lines) - start - 1, len(header or _split(sample, delimiter)))
-    return _body(source, header, lines[start:], start + 1, delimiter)
+    return replace(_body(source, header, lines[start:], start + 1, delimiter), notes=notes)
 
 
 def _lines(text: str, source: str) -> list[str]:

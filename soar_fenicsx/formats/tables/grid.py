@@ -1,17 +1,14 @@
 """From rows of text cells to a table: where the header is, and which rows are data."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
-from itertools import islice
+from itertools import accumulate, islice
 
 from soar_fenicsx.errors import InputError
+from soar_fenicsx.formats import units
 from soar_fenicsx.formats.tables import limits
-from soar_fenicsx.formats.tables.headings import (
-    Vocabulary,
-    inverse_length_unit,
-    parse_heading,
-    plain,
-)
+from soar_fenicsx.formats.tables.headings import Vocabulary, parse_heading
 from soar_fenicsx.formats.tables.numerals import MISSING, is_number, tidy
 
 type Row = Sequence[str]
@@ -22,13 +19,13 @@ COMMENT = re.compile(r"\s*(?:#(?!N/A|NV\b|[A-Z/0]+[!?])|%|//|!|```)[#%\s]*")
 
 def known_names(row: Row, roles: Vocabulary) -> int:
     """How many different known names a row has. Two make it a header."""
-    names = {parse_heading(cell).name for cell in row[: limits.MAX_COLUMNS] if not is_number(cell)}
+    names = {parse_heading(cell).name for cell in row[: limits.MAX_SAMPLE] if not is_number(cell)}
     return len({roles[name] for name in names if name and name in roles})
 
 
 def is_data(row: Row) -> bool:
     """Whether a row is mostly numbers."""
-    filled = [cell for cell in row[: limits.MAX_COLUMNS] if tidy(cell) not in MISSING]
+    filled = [cell for cell in row[: limits.MAX_SAMPLE] if tidy(cell) not in MISSING]
     numbers = sum(map(is_number, filled))
     return numbers >= 2 and 2 * numbers >= len(filled)
 
@@ -70,21 +67,45 @@ def width(row: Row) -> int:
     return next((len(row) - i for i, cell in enumerate(reversed(row)) if cell.strip()), 0)
 
 
-def with_units(header: Row, row: Row) -> list[str] | None:
-    """The header joined with the row below it, if that is a row of units."""
-    if not _is_units(row):
+def with_second_row(header: Row, row: Row) -> list[str] | None:
+    """The header joined with the row below it, if that is a row of units or of wavelengths."""
+    if _is_units(row):
+        pairs = zip(header, [*map(_unit, row), *[""] * len(header)], strict=False)
+        return [f"{name} ({unit})" if unit not in ("", name) else name for name, unit in pairs]
+    return with_bands([*_spread(header), *header[-1:] * (width(row) - len(header))], row)
+
+
+def with_bands(header: Row, row: Row) -> list[str] | None:
+    """The header with the wavelengths of a neighbouring row, if they tell its repeats apart."""
+    repeated = {name for name, count in Counter(header).items() if count > 1 and name.strip()}
+    pairs = list(zip(header, [*row, *[""] * len(header)], strict=False))
+    bands = [parse_heading(cell) for name, cell in pairs if name in repeated]
+    rest = (cell for name, cell in pairs if name not in repeated)
+    if not bands or any(map(is_number, rest)) or not all(h.band and not h.name for h in bands):
         return None
-    pairs = zip(header, [*map(_unit, row), *[""] * len(header)], strict=False)
-    return [f"{name} ({unit})" if unit else name for name, unit in pairs]
+    return [f"{parse_heading(c).band} nm {name}" if name in repeated else name for name, c in pairs]
+
+
+def with_row_above(header: Row, row: Row) -> list[str]:
+    """The header with the wavelengths that stand over groups of its columns, if there are such."""
+    return with_bands(header, _spread([*row, *[""] * len(header)])) or list(header)
+
+
+def _spread(row: Row) -> list[str]:
+    """A cell that was merged with its neighbours is followed by empty ones."""
+    return list(accumulate(row, lambda left, cell: cell if cell.strip() else left))
 
 
 def _is_units(row: Row) -> bool:
-    lengths = sum(bool(inverse_length_unit(plain(_unit(cell)))) for cell in row)
-    return lengths >= 2 and not is_data(row)
+    filled = [cell.strip() for cell in row[: limits.MAX_SAMPLE] if cell.strip()]
+    known = [cell for cell in filled if not is_number(cell) and units.looks_like_unit(_unit(cell))]
+    bracketed = [cell for cell in filled if cell[0] in "([" or cell in known]
+    return not is_data(row) and (len(known) >= 2 or 0 < len(bracketed) == len(filled))
 
 
 def _unit(cell: str) -> str:
-    return cell.strip().strip("()[]")
+    cell = cell.strip()
+    return cell[1:-1].strip() if cell[:1] + cell[-1:] in ("()", "[]") else cell
 
 
 def collect(

@@ -1,36 +1,32 @@
 """What a column's heading says: a name, perhaps a wavelength, perhaps a unit."""
 
 import re
-import unicodedata
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 
 from soar_fenicsx.errors import InputError
+from soar_fenicsx.formats import units
 
-# Whole numbers, so that the ratio of two units is rounded only once.
-NANOMETRES = {"nm": 1, "um": 10**3, "mm": 10**6, "cm": 10**7, "m": 10**9, "in": 25_400_000}
-SPELLED = {"nano": "nm", "micro": "um", "milli": "mm", "centi": "cm", "": "m"}
-SPELLINGS = {
-    **{unit: unit for unit in NANOMETRES},
-    **{
-        prefix + metre: unit
-        for prefix, unit in SPELLED.items()
-        for metre in ("meter", "meters", "metre", "metres")
-    },
-    **{"micron": "um", "microns": "um", "inch": "in", "inches": "in"},
-}
-LENGTH = "|".join(sorted(SPELLINGS, key=len, reverse=True))
-INVERSE = r"\^?[({]?[-_]1[)}]?"
-BRACKETS = re.compile(r"[(\[{](.*)[)\]}]")
-# A unit without brackets: x_mm, x/mm, x in mm, mua 1/cm, mua_per_cm, mua cm^-1.
-SUFFIX = re.compile(
-    rf"(?:[ _,/]+in)?[ _,/]+((?:1[/_]|per[ _]?|inv_?)?(?:{LENGTH})(?:{INVERSE})?)_?$"
+# Headings are short, and the patterns need not face anything longer.
+MAX_LENGTH = 200
+WAVELENGTH = re.compile(
+    r"(?<![\d.,])(\d+(?:[.,]\d+)?)(?:[ _]*[(\[]?(nm|um)(?![a-z])[)\]]?|(?!\d))", re.IGNORECASE
 )
-WAVELENGTH = re.compile(r"(?<![\d.,])(\d+(?:[.,]\d+)?)(?:[ _]*[(\[]?(nm|um)(?![a-z])[)\]]?|(?!\d))")
 SHORTEST, LONGEST = 200, 2000
-SIGNS = str.maketrans({"′": "'", "’": "'", "´": "'", "`": "'", "ʹ": "'", "−": "-", "–": "-"})
+PRIMES = str.maketrans(dict.fromkeys("′’´`ʹʼ‘", "'"))
 GREEK = str.maketrans({"μ": "mu", "σ": "sigma", "λ": "lambda", "'": "p"})
+# What is left of a character that the file's code page lacks.
+LOST = "[?\ufffd]"
+NO_UNIT = re.compile(
+    r"|-+|1|g1|none|(?:unit|dimension)less|a\.? ?u\.?"
+    r"|(?:arb|rel|norm)[a-z]*\.?(?: ?u(?:nits?)?\.?)?",
+    re.IGNORECASE,
+)
+# Without brackets, these are units only after a time or a temperature: not in mu_s, x_c or x_min.
+SUBSCRIPT = re.compile(r"(?:[cfhks]|min|[uμ]s)(?![a-z])|[a-z]+\d+$", re.IGNORECASE)
+TAKES_SUBSCRIPT = re.compile(r"(?<![a-z])(?:t|time|temp|temperature|sigma|std|sd)$", re.IGNORECASE)
 
 # The role of a column by each name that it goes by.
 type Vocabulary = Mapping[str, str]
@@ -38,7 +34,7 @@ type Vocabulary = Mapping[str, str]
 
 @dataclass(frozen=True)
 class Heading:
-    """`Exitance 600 nm (W/mm²)` has the name "exitance", the band "600" and the unit "w/mm2"."""
+    """`Exitance 600 nm (W/mm²)` has the name "exitance", the band "600" and the unit "W/mm^2"."""
 
     text: str
     name: str
@@ -53,23 +49,68 @@ def vocabulary(**aliases: str) -> dict[str, str]:
 
 @lru_cache(maxsize=4096)
 def parse_heading(text: str) -> Heading:
-    # Headings are short, and the patterns need not face anything longer.
-    rest = plain(text[:200])
-    band = unit = ""
-    for match in WAVELENGTH.finditer(rest):
-        if band := _band(match[1], match[2] or "nm"):
-            rest = f"{rest[: match.start()]} {rest[match.end() :]}"
-            rest = re.sub(r"[(\[]\s*[)\]]|^[(\[](?=\s)|[(\[]\s*(?=[(\[])", "", rest).strip()
-            break
-    if stated := BRACKETS.search(rest) or SUFFIX.search(rest):
-        unit, rest = stated[1].replace(" ", ""), rest[: stated.start()] + rest[stated.end() :]
-    return Heading(text.strip(), re.sub(r"[\W_]", "", rest.translate(GREEK)), band, unit)
+    rest, band = _without_band(plain(text[:MAX_LENGTH]))
+    label, unit = split_unit(rest)
+    if band and not unit and _is_bare_unit("", label):
+        label, unit = "", label
+    unit, name = "" if NO_UNIT.fullmatch(unit) else unit, name_of(label)
+    if name == "t" and (units.is_everyday(unit, "K") if unit else "T" in label):
+        name = "temperature"
+    return Heading(text.strip(), name, band, unit)
+
+
+def name_of(label: str) -> str:
+    """Letters and digits in lower case. Around the s of μs′, a lost character can be only one."""
+    label = re.sub(rf"^{LOST}(?=_?[as](?![a-z]))", "μ", label.lower())
+    label = re.sub(rf"^((?:mu|μ|u)[ _]?s) ?(?:{LOST}+|'+|\")", r"\1'", label)
+    return re.sub(r"[\W_]", "", label.translate(GREEK))
 
 
 def plain(text: str) -> str:
-    """Lower case, with one spelling for primes, minus signs, superscripts and micrometres."""
-    text = unicodedata.normalize("NFKC", text.translate(SIGNS)).translate(SIGNS).lower()
-    return " ".join(text.replace("μm", "um").split())
+    """With one spelling for primes, minus signs, superscripts and micrometres."""
+    with suppress(UnicodeError):  # UTF-8 that another program has read as Windows-1252.
+        text = text.encode("cp1252").decode()
+    text = units.flattened(text.translate(PRIMES)).translate(PRIMES)
+    return " ".join(re.sub("μm(?![a-z])", "um", text).split())
+
+
+def split_unit(text: str) -> tuple[str, str]:
+    """A heading without its unit, and the unit: x (mm), x_mm, x/mm, x in mm, mua cm^-1."""
+    if (group := _last_brackets(text)) and not text[: group.start].endswith("^"):
+        label, unit = text[: group.start] + text[group.stop :], text[group][1:-1].strip()
+        # Position[X] and T(1) are names.
+        if unit.lower() not in ("x", "y", "z", "0", "2"):
+            return label.strip(), unit
+    for gap in re.finditer(r"[ _,/.]+|(?=°)", text):
+        label, unit = text[: gap.start()], text[gap.end() :].strip("_.")
+        if label and _is_bare_unit(label, unit):
+            return label, unit
+    return text, ""
+
+
+def _is_bare_unit(label: str, unit: str) -> bool:
+    subscript = SUBSCRIPT.match(unit) and not TAKES_SUBSCRIPT.search(label)
+    return not (subscript or re.match(r"[02-9]|1\d", unit)) and units.looks_like_unit(unit)
+
+
+def _last_brackets(text: str) -> slice | None:
+    opened, last = [], None
+    for index, sign in enumerate(text):
+        if sign in "([{":
+            opened.append(index)
+        elif sign in ")]}" and opened:
+            last = slice(opened.pop(), index + 1)
+    return last
+
+
+def _without_band(text: str) -> tuple[str, str]:
+    for match in WAVELENGTH.finditer(text):
+        if band := _band(match[1], match[2] or "nm"):
+            rest = f"{text[: match.start()]} {text[match.end() :]}"
+            return re.sub(r"[(\[]\s*[)\]]|^[(\[](?=\s)|[(\[]\s*(?=[(\[])", "", rest).strip(
+                " _"
+            ), band
+    return text, ""
 
 
 def band_key(wavelength: float | str, unit: str = "nm") -> str:
@@ -77,7 +118,7 @@ def band_key(wavelength: float | str, unit: str = "nm") -> str:
 
     The empty key, that of a single unnamed band, stays as it is.
     """
-    text = plain(str(wavelength))
+    text = plain(str(wavelength)).lower()
     match = re.fullmatch(r"(\d+(?:[.,]\d*)?(?:e[-+]?\d+)?) ?(nm|um)?", text)
     key = _band(match[1], match[2] or unit) if match else ""
     if text and not key:
@@ -89,20 +130,5 @@ def band_key(wavelength: float | str, unit: str = "nm") -> str:
 
 
 def _band(number: str, unit: str) -> str:
-    nanometres = float(number.replace(",", ".")) * NANOMETRES[unit]
+    nanometres = float(number.replace(",", ".")) * units.factor(unit, "nm")
     return f"{nanometres:.6g}" if SHORTEST <= nanometres <= LONGEST else ""
-
-
-def length_unit(unit: str) -> str | None:
-    """The symbol of a unit of length, if this is one."""
-    return SPELLINGS.get(unit.removeprefix("in") if unit not in SPELLINGS else unit)
-
-
-def inverse_length_unit(unit: str) -> str | None:
-    """The length in 1/cm, cm^-1, /cm, per cm and the like."""
-    return length_unit(re.sub(rf"^(?:in)?(?:1?/|1_|per_?|inv_?)|{INVERSE}$", "", unit))
-
-
-def ratio(unit: str, to: str) -> float:
-    """How many of `to` make one `unit`."""
-    return NANOMETRES[unit] / NANOMETRES[to]

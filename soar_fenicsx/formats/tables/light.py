@@ -1,29 +1,41 @@
 """Light measured on the surface, in one band or several."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from soar_fenicsx.errors import warn
-from soar_fenicsx.formats.tables import limits, points
+from soar_fenicsx.formats import units
+from soar_fenicsx.formats.tables import points, readings, stated
 from soar_fenicsx.formats.tables.bands import WAVELENGTH, row_bands
-from soar_fenicsx.formats.tables.headings import band_key, plain, ratio, vocabulary
+from soar_fenicsx.formats.tables.headings import band_key, vocabulary
 from soar_fenicsx.formats.tables.load import load
-from soar_fenicsx.formats.tables.table import Column, Floats, Mask, Table
+from soar_fenicsx.formats.tables.table import Column, Floats, Table
 
 VALUES = (
     *("value", "values", "exitance", "fluence", "fluencerate", "intensity", "signal", "light"),
-    *("flux", "counts", "radiance", "phi", "data", "measured", "measurement", "g1"),
+    *(
+        "flux",
+        "counts",
+        "radiance",
+        "avgradiance",
+        "irradiance",
+        "emittance",
+        "phi",
+        "data",
+        "measured",
+        "measurement",
+        "g1",
+    ),
 )
 SIGMAS = [form for s in points.DEVIATIONS for v in ("", *VALUES) for form in (s + v, v + s)]
 QUANTITIES = vocabulary(value=" ".join(VALUES), sigma=" ".join(SIGMAS))
 ROLES = points.AXES | WAVELENGTH | QUANTITIES
 HINTS = points.UNCERTAINTIES | vocabulary(wavelength="lambda filter band")
-PER_AREA = re.compile(r"(?<![a-z])(um|mm|cm|m)\^?[({]?-?2(?!\d)")
-RADIANCE = re.compile(r"(?<![a-z])(?:sr|radiance)(?![a-z])")
+POWERS = ("photons/s", "W", "counts/s", "photons", "J", "counts")
 ADVICE = "Name the measurements by band, as in '600nm', or 'value' if there is only one."
 
 # The columns of one band by role: "value" and perhaps "sigma".
@@ -39,12 +51,14 @@ class LightTable:
         bands: Keys as from `band_key`, by wavelength; `("",)` if the table names no wavelength.
         values: Shape (m, bands), NaN in gaps. No point and no band is all gaps.
         sigma: The standard deviations of the values, if the table has them.
+        power_unit: One of `POWERS`, if the headings say that the values are it per area.
     """
 
     points: Floats
     bands: tuple[str, ...]
     values: Floats
     sigma: Floats | None = None
+    power_unit: str | None = None
 
 
 def read_light_data(path: str | Path, dimension: int, *, unit: str | None) -> LightTable:
@@ -54,7 +68,7 @@ def read_light_data(path: str | Path, dimension: int, *, unit: str | None) -> Li
         path: A text, xlsx, NumPy or MATLAB file.
         dimension: That of the mesh.
         unit: The mesh's unit of length. Coordinates with a stated unit are converted to it, and
-            so are values that are stated per area.
+            so are values that are stated per area. Radiance is converted to exitance.
     """
     table = load(path, ROLES)
     if not table.header:
@@ -62,21 +76,25 @@ def read_light_data(path: str | Path, dimension: int, *, unit: str | None) -> Li
     found = table.by_role(points.AXES | WAVELENGTH)
     table.require(found, "xy", "The first row must name the columns.")
     bands = _bands(table)
+    if "" not in bands:
+        found.pop("wavelength", None)
     _warn_of_unused(table, found, bands)
 
-    values = np.column_stack([band["value"].numbers() for band in bands.values()])
-    missing = np.isnan(values)
-    points.report_gaps(table, missing)
-    measured = ~missing.all(axis=1)
-    where = points.coordinates(table, found, dimension, unit, measured)
-    scale = _scale(table, bands, unit)
-    sigma = _deviations(table, bands, missing)
-    values, sigma = scale * values[measured], None if sigma is None else scale * sigma[measured]
-
-    if "wavelength" in found and "" in bands:
-        return _from_long(found["wavelength"], measured, where, values, sigma)
+    values, sigma, power = _exitance(table, bands, unit)
+    rows = points.measured_rows(table, values)
+    where = points.coordinates(table, found, dimension, unit, rows)
+    values, sigma = values[rows], None if sigma is None else sigma[rows]
+    if "wavelength" in found:
+        keys = row_bands(found["wavelength"])
+        found["wavelength"].refuse(
+            (keys == "") & rows, "leaves a measurement without its wavelength."
+        )
+        where, nanometres, values, sigma = points.pivot(
+            table.source, where, keys[rows].astype(np.float64), values, sigma
+        )
+        return LightTable(where, tuple(map(band_key, nanometres)), values, sigma, power)
     where, values, sigma = points.merge(where, values, sigma)
-    return _without_empty_bands(table, LightTable(where, tuple(bands), values, sigma))
+    return _without_empty_bands(table, LightTable(where, tuple(bands), values, sigma, power))
 
 
 def _bands(table: Table) -> dict[str, Band]:
@@ -86,7 +104,10 @@ def _bands(table: Table) -> dict[str, Band]:
     roles = QUANTITIES | dict.fromkeys(("", "x", "nm", "band", "wavelength", "lambda"), "value")
     others = {heading.name for heading in headings if roles.get(heading.name) != "sigma"}
     # Any one word will do for all bands, but a second number might be the wavelength instead.
-    if len(others) == 1 and min(others).isalpha() and "nm" in headings[0].text.lower():
+    # A quotient is a unit that has not been understood.
+    words = [h.text.lower() for h in headings if h.name in others and h.name not in roles]
+    quotient = any(not h.unit and re.search(r"/|\bper\b|_per_", h.text) for h in headings)
+    if len(others) == 1 and min(others).isalpha() and "nm" in "".join(words[:1]) and not quotient:
         roles |= dict.fromkeys(others, "value")
     keys = sorted({heading.band for heading in headings if heading.name in roles}, key=float)
     if not keys:
@@ -109,54 +130,58 @@ def _warn_of_unused(table: Table, found: Mapping[str, Column], bands: Mapping[st
     table.warn_of_unused(used, HINTS)
 
 
-def _scale(table: Table, bands: Mapping[str, Band], unit: str | None) -> float:
-    """The factor that brings values per stated area to values per `unit` squared."""
-    columns = [band["value"] for band in bands.values()]
-    stated = {column.heading.unit: column for column in columns if column.heading.unit}
-    if len(stated) > 1:
-        table.fail(f"columns {' and '.join(map(str, stated.values()))} differ in their units.")
-    text = plain(" ".join(column.heading.text for column in columns))
-    if RADIANCE.search(text):
+def _exitance(
+    table: Table, bands: Mapping[str, Band], unit: str | None
+) -> tuple[Floats, Floats | None, str | None]:
+    """The values and their standard deviations, as a power per `unit` squared, and that power."""
+    columns = [_with_slashes(band["value"]) for band in bands.values()]
+    for key, band in bands.items():
+        if "sigma" not in band and any("sigma" in other for other in bands.values()):
+            table.fail(f"there is no column 'sigma {key}nm'. Give it for all bands or for none.")
+    sigmas = [_with_slashes(band["sigma"]) for band in bands.values() if "sigma" in band]
+    densities = {f"{p}/{unit or 'mm'}²{sr}": p for p in POWERS for sr in ("", "/sr")}
+    given = stated.units_of(columns, _unit_elsewhere(table, columns, sigmas, list(densities)))
+    density = next((each for each in densities if given[0] and units.measures(given[0], each)), "")
+    if given[0] and not density:
+        _without_area(columns[0], given[0])
+    values, sigma = readings.measurements(columns, sigmas, given, density or given[0])
+    if re.search(r"(?<![a-z])radiance|(?<![a-z])sr\b", f"{columns[0]} {density}".lower()):
         warn(
-            f"{table.source} holds radiance, which is taken as it is. "
-            "Multiply it by π for the exitance of a Lambertian surface."
+            f"{table.source} holds radiance, which is multiplied by π to give the exitance of a "
+            "Lambertian surface."
         )
-    area = PER_AREA.search(text)
-    return ratio(unit, area[1]) ** 2 if area and unit else 1.0
+        values, sigma = np.pi * values, None if sigma is None else np.pi * sigma
+    return values, sigma, densities.get(density)
 
 
-def _deviations(table: Table, bands: Mapping[str, Band], missing: Mask) -> Floats | None:
-    without = [key for key, band in bands.items() if "sigma" not in band]
-    if len(without) == len(bands):
-        return None
-    if without:
-        table.fail(f"there is no column 'sigma {without[0]}nm'. Give it for all bands or for none.")
-    pairs = zip(bands.values(), missing.T, strict=True)
-    sigma = [points.deviations(band["sigma"], band["value"], ~gaps) for band, gaps in pairs]
-    return np.where(missing, np.nan, np.column_stack(sigma))
+def _with_slashes(column: Column) -> Column:
+    """MATLAB and R turn photons/s/cm2 into photons_s_cm2 and photons.s.cm2."""
+    if not re.fullmatch(r"[^\W\d_]+(?:[_.][^\W\d_]+2?)+", column.unit) or "per" in column.unit:
+        return column
+    return replace(column, heading=replace(column.heading, unit=re.sub("[_.]", "/", column.unit)))
 
 
-def _from_long(
-    wavelength: Column, measured: Mask, where: Floats, values: Floats, sigma: Floats | None
-) -> LightTable:
-    """A row for each point from a row for each point and wavelength."""
-    keys = row_bands(wavelength)
-    wavelength.refuse((keys == "") & measured, "leaves a measurement without its wavelength.")
-    keyed = np.column_stack([where, keys[measured].astype(np.float64)])
-    keyed, values, sigma = points.merge(keyed, values, sigma)
-    starts = points.run_starts(keyed[:, :-1])
-    rows = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(keyed)))
-    nanometres, columns = np.unique(keyed[:, -1], return_inverse=True)
-    limits.check_shape(wavelength.table.source, len(starts), len(nanometres))
+def _unit_elsewhere(
+    table: Table, columns: Sequence[Column], sigmas: Sequence[Column], densities: Sequence[str]
+) -> str:
+    if any(column.unit for column in columns):
+        return ""
+    of_sigma = next((sigma.unit for sigma in sigmas if sigma.unit and "%" not in sigma.unit), "")
+    return of_sigma or stated.noted_unit(table, "|".join(VALUES), *densities)
 
-    def spread(column: Floats) -> Floats:
-        matrix = np.full((len(starts), len(nanometres)), np.nan)
-        matrix[rows, columns] = column[:, 0]
-        return matrix
 
-    bands = tuple(map(band_key, nanometres))
-    sigma = None if sigma is None else spread(sigma)
-    return LightTable(keyed[starts, :-1], bands, spread(values), sigma)
+def _without_area(column: Column, unit: str) -> None:
+    """A detector's own unit will do for the shape of a source, but not for its power."""
+    if not units.is_understood(unit) or units.lengths_in(unit):
+        column.table.fail(
+            f"the unit '{unit}' of column {column} is not understood as light per area. "
+            "Write it as in photons/s/cm2, W/mm2 or p/s/cm2/sr, or as a.u."
+        )
+    if not any(units.measures(unit, like) for like in ("counts", "counts/s")):
+        warn(
+            f"{column.table.source}: the unit '{unit}' of column {column} is not per area, so the "
+            "source's power is right only up to a factor."
+        )
 
 
 def _without_empty_bands(table: Table, light: LightTable) -> LightTable:
@@ -166,4 +191,6 @@ def _without_empty_bands(table: Table, light: LightTable) -> LightTable:
     bands = np.array(light.bands)
     warn(f"{table.source} has no measurement at {', '.join(bands[~kept])} nm.")
     sigma = None if light.sigma is None else light.sigma[:, kept]
-    return LightTable(light.points, tuple(bands[kept].tolist()), light.values[:, kept], sigma)
+    return replace(
+        light, bands=tuple(bands[kept].tolist()), values=light.values[:, kept], sigma=sigma
+    )

@@ -7,24 +7,28 @@ from pathlib import Path
 
 import numpy as np
 
-from soar_fenicsx.formats.tables import limits
+from soar_fenicsx.formats import units
+from soar_fenicsx.formats.tables import limits, stated
 from soar_fenicsx.formats.tables.bands import WAVELENGTH, row_bands
-from soar_fenicsx.formats.tables.headings import inverse_length_unit, ratio, vocabulary
+from soar_fenicsx.formats.tables.headings import plain, split_unit, vocabulary
 from soar_fenicsx.formats.tables.load import load
 from soar_fenicsx.formats.tables.table import Column, Floats, Table
 
 ROLES = WAVELENGTH | vocabulary(
     region="tag label regionid regiontag regionnumber tissueid tissuelabel labelid",
     name="tissue organ material tissuename regionname tissuetype",
-    mua="ua absorption absorptioncoefficient",
+    mua="ua absorption absorptioncoefficient absorptioncoeff absorptionmua",
     musp="musprime muspr mups usp usprime musr musreduced reducedmus reducedscattering "
-    "reducedscatteringcoefficient",
+    "reducedscatteringcoefficient reducedscatteringcoeff reducedscatteringmusp",
     mus="us scattering scatteringcoefficient",
     g="anisotropy anisotropyfactor",
     n="ri refractiveindex refindex indexofrefraction nrefr",
 )
 HINTS = vocabulary(wavelength="lambda", n="refract index ior", region="tag label")
 ADVICE = "The columns are region or name, [wavelength,] mua, and musp or mus with g."
+# R and MATLAB turn the prime of a name into a point or an underscore.
+STRAY_MARK = re.compile(r"s ?[^\w\s,/:]$|s_$", re.IGNORECASE)
+COEFFICIENTS = "coefficient|optic|propertie|absorption|scattering|(?:mu|μ)_?(?:a|sp?'?)"
 
 type Tissue = tuple[int | None, str | None]
 
@@ -51,10 +55,19 @@ def read_optics(path: str | Path, *, unit: str) -> tuple[OpticsRow, ...]:
     keys = {column.heading.band for column in table.columns if column.heading.name in ROLES}
     bands = {key: common | table.by_role(ROLES, key) for key in sorted(keys - {""}) or [""]}
     limits.check(table.source, len(table.rows) * len(bands), limits.MAX_OPTICS_ROWS, "rows")
+    bands = {key: _needed(found, key) for key, found in bands.items()}
     used = [column for found in bands.values() for column in found.values()]
     table.warn_of_unused(used, {name: role for name, role in HINTS.items() if role not in common})
     rows = [pair for key, found in bands.items() for pair in _rows(table, found, key, unit)]
     return tuple(sorted(_distinct(table, rows), key=_order))
+
+
+def _needed(found: Mapping[str, Column], band: str) -> dict[str, Column]:
+    """Without the columns that others make needless."""
+    needless = {"mus", "g"} if "musp" in found else set()
+    return {
+        r: c for r, c in found.items() if r not in needless | ({"wavelength"} if band else set())
+    }
 
 
 def _rows(
@@ -91,19 +104,28 @@ def _plain_scattering(table: Table, found: Mapping[str, Column]) -> Column:
             f"column {found['mus']} is ambiguous without the anisotropy g. "
             "Add a column g, or name it musp if it is the reduced coefficient μs′."
         )
+    if STRAY_MARK.search(split_unit(plain(found["mus"].heading.text))[0]):
+        table.fail(
+            f"column {found['mus']} is ambiguous: its last sign may once have been a prime. "
+            "Name it musp if it is the reduced coefficient μs′, and mus if it is not."
+        )
     return found["mus"]
 
 
 def _coefficient(column: Column, other: Column, unit: str) -> Floats:
     """The column in 1/`unit`."""
-    if not column.heading.unit:
-        if inverse_length_unit(other.heading.unit) not in (None, unit):
-            column.table.fail(f"column {column} needs a unit, since {other} is not in 1/{unit}.")
-        return column.numbers()
-    stated = inverse_length_unit(column.heading.unit)
-    if stated is None:
-        column.table.fail(f"the unit of column {column} is none of 1/mm, 1/cm and 1/m.")
-    return column.numbers() * ratio(unit, stated)
+    inverse = f"1/{unit}"
+    if column.unit:
+        # mua/cm and mua_cm mean 1/cm, but mua (cm) may be a mean free path.
+        per_length = column.heading.text[-1] not in ")]}" and units.is_everyday(column.unit, "m")
+        return column.converted(f"1/{column.unit}" if per_length else column.unit, inverse)
+    if noted := stated.noted_unit(column.table, COEFFICIENTS, inverse):
+        return column.converted(noted, inverse)
+    if other.unit and not np.allclose(
+        _coefficient(other, other, unit), other.numbers(), 1e-9, 0, True
+    ):
+        column.table.fail(f"column {column} needs a unit, since {other} is not in {inverse}.")
+    return column.numbers()
 
 
 def _tissue(table: Table, found: Mapping[str, Column], row: int) -> Tissue:

@@ -1,22 +1,42 @@
-"""What all measurements have in common: coordinates, standard deviations, gaps and repeats."""
+"""What all measurements have in common: coordinates, gaps and repeats."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from soar_fenicsx.errors import warn
-from soar_fenicsx.formats.tables.headings import length_unit, ratio, vocabulary
+from soar_fenicsx.formats.tables import limits, stated
+from soar_fenicsx.formats.tables.headings import vocabulary
+from soar_fenicsx.formats.tables.load import load
 from soar_fenicsx.formats.tables.table import Column, Floats, Mask, Table
 
-FORMS = "{0}coord {0}coordinate coord{0} {0}pos {0}position pos{0} position{0} {0}mm {0}cm"
-AXES = vocabulary(**{axis: FORMS.format(axis) for axis in "xyz"})
+PLACES = ("coord", "coordinate", "pos", "position", "loc", "location", "point", "centroid", "node")
+# ParaView numbers the axes: Points:0.
+FORMS = [
+    *(form for place in PLACES for form in (f"{{0}}{place}", f"{place}{{0}}", f"{place}s{{0}}")),
+    *("{0}mm", "{0}cm", "points{1}", "coordinates{1}", "cellcenters{1}"),
+]
+AXES = vocabulary(**{axis: " ".join(FORMS).format(axis, i) for i, axis in enumerate("xyz")})
+LENGTHS = "length|coordinate|position|distance|dimension|[xyz]"
 DEVIATIONS = ("sigma", "std", "sd", "stdev", "stddev", "standarddeviation")
 # These may or may not be a standard deviation, so they are only pointed out.
 UNCERTAINTIES = dict.fromkeys(
     ("sigma", "std", "deviation", "err", "uncertainty", "noise", "variance"), "sigma"
 )
-NO_UNIT = ("", "-", "1", "a.u.", "au")
+
+
+def read_points(path: str | Path, dimension: int, *, unit: str | None = None) -> Floats:
+    """The x, y[, z] of every row of any table, in the file's order and in the mesh's `unit`."""
+    table = load(path, AXES)
+    if not table.header:
+        bare = dimension <= len(table.cells) <= 3
+        names = ["x", "y", "z"][: len(table.cells)]
+        table = table.named(names) if bare else by_position(table, dimension, ("g1", "g2"))
+    every = np.ones(len(table.rows), dtype=bool)
+    return coordinates(table, table.by_role(AXES), dimension, unit, every)
 
 
 def by_position(table: Table, dimension: int, values: Sequence[str]) -> Table:
@@ -46,7 +66,7 @@ def coordinates(
     columns = [found[axis] for axis in "xyz"[:dimension]]
     values = [column.numbers() for column in columns]
     for column, numbers in zip(columns, values, strict=True):
-        column.refuse(np.isnan(numbers) & measured, "leaves a measurement without its position.")
+        column.refuse(np.isnan(numbers) & measured, "leaves a row without its position.")
     # Adding zero turns -0.0 into 0.0.
     points = np.column_stack(values)[measured] * _scales(columns, unit) + 0.0
     if dimension == 2 and "z" in found:
@@ -62,38 +82,28 @@ def _is_constant(values: Floats, tolerance: float = 0.0) -> bool:
 
 
 def _scales(columns: Sequence[Column], unit: str | None) -> list[float]:
-    """A unit on only some coordinates, as in `x, y, z (mm)`, holds for all of them."""
-    units = [_unit(column) for column in columns]
-    stated = [each for each in units if each]
-    if not stated:
+    columns = [_with_joined_unit(column) for column in columns]
+    headed = any(column.unit for column in columns)
+    noted = "" if headed else stated.noted_unit(columns[0].table, LENGTHS, "mm")
+    given = stated.units_of(columns, noted)
+    if not given[0]:
         return [1.0] * len(columns)
-    if None in units and len(set(stated)) > 1:
-        column = columns[units.index(None)]
-        column.table.fail(f"column {column} needs a unit, since the other coordinates differ.")
-    return [ratio(each or stated[0], unit or stated[0]) for each in units]
+    columns[0].factor(given[0], "mm")
+    return [
+        column.factor(each, unit or given[0]) for column, each in zip(columns, given, strict=True)
+    ]
 
 
-def _unit(column: Column) -> str | None:
-    name, stated = column.heading.name, column.heading.unit
-    if stated in NO_UNIT:
-        return length_unit(name[1:])
-    if not length_unit(stated):
-        column.table.fail(f"the unit of column {column} is none of µm, mm, cm, m and in.")
-    return length_unit(stated)
+def _with_joined_unit(column: Column) -> Column:
+    """xmm is x in mm."""
+    unit = column.heading.name[1:]
+    joined = unit in ("mm", "cm") and not column.unit
+    return replace(column, heading=replace(column.heading, unit=unit)) if joined else column
 
 
-def deviations(sigma: Column, value: Column, measured: Mask) -> Floats:
-    """The standard deviations of a column, which every measured row must have."""
-    units = {sigma.heading.unit, value.heading.unit} - {*NO_UNIT, "g1"}
-    if len(units) > 1 or (sigma.heading.unit != value.heading.unit and "%" in sigma.heading.unit):
-        sigma.table.fail(f"column {sigma} must be in the unit of column {value}.")
-    numbers = sigma.numbers()
-    sigma.refuse(~(numbers > 0) & measured, "must be a positive standard deviation.")
-    return numbers
-
-
-def report_gaps(table: Table, missing: Mask) -> None:
-    """Count the missing measurements, given as a column of `missing` for each band."""
+def measured_rows(table: Table, values: Floats) -> Mask:
+    """The rows that have a measurement in some column of `values`. A warning counts the gaps."""
+    missing = np.isnan(values)
     if missing.all():
         table.fail("every measurement is empty or NaN.")
     if missing.any():
@@ -102,6 +112,25 @@ def report_gaps(table: Table, missing: Mask) -> None:
             f"{table.source}: {missing.sum():,} of {missing.size:,} measurements are missing and "
             f"left out (the first in {table.row_word} {first})."
         )
+    return ~missing.all(axis=1)
+
+
+def pivot(
+    source: str, points: Floats, keys: Floats, values: Floats, sigma: Floats | None
+) -> tuple[Floats, Floats, Floats, Floats | None]:
+    """From a row for each point and key to the sorted points and keys, and matrices over them."""
+    keyed, values, sigma = merge(np.column_stack([points, keys]), values, sigma)
+    starts = run_starts(keyed[:, :-1])
+    rows = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(keyed)))
+    keys, columns = np.unique(keyed[:, -1], return_inverse=True)
+    limits.check_shape(source, len(starts), len(keys))
+
+    def spread(column: Floats) -> Floats:
+        matrix = np.full((len(starts), len(keys)), np.nan)
+        matrix[rows, columns] = column[:, 0]
+        return matrix
+
+    return keyed[starts, :-1], keys, spread(values), None if sigma is None else spread(sigma)
 
 
 def merge(

@@ -11,12 +11,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from soar_fenicsx.errors import InputError, warn
+from soar_fenicsx.formats import units
 from soar_fenicsx.formats.tables import numerals
 from soar_fenicsx.formats.tables.headings import Heading, Vocabulary, parse_heading
 
 type Floats = NDArray[np.float64]
 type Mask = NDArray[np.bool_]
 type Cells = Floats | Sequence[str]
+
+MAX_NAMED = 30
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,7 @@ class Table:
         rows: The number by which the user finds each row.
         row_word: What the user calls a row.
         usual_mark: The decimal mark where no cell shows it.
+        notes: The titles and comments above the header.
     """
 
     source: str
@@ -38,6 +42,7 @@ class Table:
     rows: Sequence[int] | NDArray[np.intp]
     row_word: str = "line"
     usual_mark: str = "."
+    notes: Sequence[str] = ()
 
     def named(self, header: Sequence[str]) -> "Table":
         return replace(self, header=header)
@@ -53,10 +58,12 @@ class Table:
         """The decimal marks that the table shows."""
         return {column.mark for column in self.columns if column.mark} or {self.usual_mark}
 
-    def by_role(self, roles: Vocabulary, band: str = "") -> dict[str, "Column"]:
+    def by_role(
+        self, roles: Vocabulary, band: str = "", among: Iterable["Column"] | None = None
+    ) -> dict[str, "Column"]:
         """The known columns of one band, or those that name no band."""
         found: dict[str, Column] = {}
-        for column in self.columns:
+        for column in self.columns if among is None else among:
             role = roles.get(column.heading.name)
             if role and column.heading.band == band and (column.heading.name or band):
                 if role in found:
@@ -66,24 +73,46 @@ class Table:
 
     def require(self, found: Iterable[str], roles: Iterable[str], advice: str) -> None:
         if absent := [role for role in roles if role not in found]:
-            names = ", ".join(map(str, self.columns[:30]))
+            names = ", ".join(map(str, self.columns[:MAX_NAMED]))
             self.fail(f"there is no column {absent[0]} among {names}. {advice}")
 
-    def warn_of_unused(self, used: Iterable["Column"], hints: Vocabulary) -> None:
-        """Warn of each column that is left out although its name is close to one of `hints`."""
-        for column in [column for column in self.columns if column not in used]:
-            name = column.heading.name
-            near = difflib.get_close_matches(name, hints, n=1, cutoff=0.75)
-            near += [hint for hint in hints if len(hint) > 1 and hint in name]
-            if name in ("unit", "units"):
-                warn(f"{self.source}: column {column} is not used. State units as in 'x (mm)'.")
-            elif near:
-                role = hints[near[0]]
-                warn(f"{self.source}: column {column} is not used. If it is {role}, name it so.")
+    def warn_of_unused(
+        self, used: Iterable["Column"], hints: Vocabulary, *, chosen: bool = False
+    ) -> None:
+        """Name the columns that are left out, with advice where a name is close to one of `hints`.
+
+        If the user has `chosen` the columns, only those with advice are named.
+        """
+        used, others = set(used), []
+        for column in self.columns:
+            if column in used or column.is_filler:
+                continue
+            if advice := _advice(column.heading.name, hints):
+                warn(f"{self.source}: column {column} is not used. {advice}")
+            elif not chosen:
+                others.append(str(column) if column.heading.text else "one without a heading")
+        warn_of_unused(self.source, "column", others)
 
     def fail(self, reason: str, row: int | None = None) -> NoReturn:
         place = "" if row is None else f", {self.row_word} {self.rows[row]}"
         raise InputError(f"{self.source}{place}: {reason}")
+
+
+def warn_of_unused(source: str, what: str, names: Sequence[str]) -> None:
+    """One warning that names columns, sheets or variables."""
+    if len(names) == 1:
+        warn(f"{source}: {what} {names[0]} is not used.")
+    elif names:
+        more = f" and {len(names) - MAX_NAMED:,} more" if len(names) > MAX_NAMED else ""
+        warn(f"{source}: {what}s {', '.join(names[:MAX_NAMED])}{more} are not used.")
+
+
+def _advice(name: str, hints: Vocabulary) -> str:
+    if name in ("unit", "units"):
+        return "State units as in 'x (mm)'."
+    near = difflib.get_close_matches(name, hints, n=1, cutoff=0.75)
+    near += [hint for hint in hints if len(hint) > 1 and hint in name]
+    return f"If it is {hints[near[0]]}, name it so." if near else ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +123,19 @@ class Column:
 
     def __str__(self) -> str:
         return repr(self.heading.text[:60])
+
+    @property
+    def unit(self) -> str:
+        return self.heading.unit
+
+    @property
+    def is_filler(self) -> bool:
+        """Whether it is empty, or the running numbers that pandas and R write with no heading."""
+        rows = range(len(self.cells))
+        if not any(map(self.text, rows)):
+            return True
+        unnamed = self.heading.name in ("", "unnamed0") and not self.heading.band
+        return unnamed and any(all(self.text(r) == str(r + by) for r in rows) for by in (0, 1))
 
     def text(self, row: int) -> str:
         cell = self.cells[row]
@@ -112,6 +154,21 @@ class Column:
         values = self.cells if isinstance(self.cells, np.ndarray) else self._parse(self.cells)
         self.refuse(np.isinf(values), "is not finite. Leave the cell empty if it has no value.")
         return values
+
+    def converted(self, unit: str, to: str) -> Floats:
+        """The numbers, which are in `unit`, in another unit."""
+        if unit == to:
+            return self.numbers()
+        self.factor(unit, to)
+        return units.convert(self.numbers(), unit, to)
+
+    def factor(self, unit: str, to: str) -> float:
+        """As `units.factor`, with a message that names the column."""
+        if not units.is_understood(unit):
+            self.table.fail(f"the unit of column {self} is not understood. Give it in {to}.")
+        if not units.measures(unit, to):
+            self.table.fail(f"the unit of column {self} cannot be converted to {to}.")
+        return units.factor(unit, to)
 
     def refuse(self, wrong: Mask, reason: str) -> None:
         if wrong.any():
