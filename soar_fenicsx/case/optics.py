@@ -1,8 +1,9 @@
 """The bands of a bioluminescence case, from its optics and its spectrum."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import mean
 
 import numpy as np
 
@@ -15,13 +16,16 @@ from soar_fenicsx.parallel import on_root
 from soar_fenicsx.pde.forms import Coefficient
 from soar_fenicsx.physics.light import Band
 
+# That of soft tissue in visible light.
+USUAL_INDEX = 1.37
+
 
 @dataclass(frozen=True)
 class _Tissue:
-    """μa and μs′ by band, with None for every band that is not named."""
+    """μa and μs′ by band, with None for every band that is not named, and the stated indices."""
 
     optics: dict[str | None, tuple[float, float]]
-    index: float | None
+    indices: list[float]
 
 
 class Optics:
@@ -34,6 +38,8 @@ class Optics:
             if geometry.cell_optics is None:
                 raise InputError("model.optics is missing, and the mesh file holds no optics.")
             return
+        if geometry.cell_optics is not None:
+            warn("The optics in the mesh file are not used, since model.optics is given.")
         if isinstance(given, str):
             rows = on_root(
                 geometry.comm, lambda: read_optics(folder / given, unit=case.unit or "mm")
@@ -47,28 +53,51 @@ class Optics:
         geometry.require_all("model.optics", self.tissues)
 
     def _from_rows(self, rows: Sequence[OpticsRow]) -> dict[str, _Tissue]:
-        """Rows of tissues that the mesh lacks are passed over: a table may serve many meshes."""
-        groups, tissues = self.geometry.loaded.regions, dict[str, _Tissue]()
-        names, tags = {g.name.casefold() for g in groups if g.name}, {g.tag for g in groups}
+        """Rows of tissues that the mesh lacks are only named: a table may serve many meshes."""
+        by_key: dict[str | None, list[OpticsRow]] = {}
         for row in rows:
-            key = "default" if row.region is None and row.name in (None, "default") else None
-            if row.name and row.name.casefold() in names:
-                key = str(tag := find_group(groups, row.name).tag)
-                if row.region not in (None, tag):
-                    raise InputError(
-                        f"model.optics: the table has '{row.name}' as region {row.region}, but in "
-                        f"the mesh it is {tag}. Correct or remove the table's region column."
-                    )
-            elif row.region in tags:
-                key = str(row.region)
-            if key is not None:
-                tissue = tissues.setdefault(key, _Tissue({}, row.refractive_index))
-                tissue.optics[row.band] = row.mua, row.musp
-        return tissues
+            by_key.setdefault(self._key(row), []).append(row)
+        if unused := [row.name or str(row.region) for row in by_key.get(None, ())]:
+            warn(
+                f"model.optics: the rows of {', '.join(dict.fromkeys(unused))} are not used, since "
+                "the mesh has no such region."
+            )
+        return {key: _tabled(own) for key, own in by_key.items() if key is not None}
+
+    def _key(self, row: OpticsRow) -> str | None:
+        """The tag of a row's region, or "default"."""
+        groups, name = self.geometry.loaded.regions, (row.name or "").casefold()
+        if name and name in {(group.name or "").casefold() for group in groups}:
+            tag = find_group(groups, row.name or "").tag
+            if row.region not in (None, tag):
+                raise InputError(
+                    f"model.optics: the table has '{row.name}' as region {row.region}, but in "
+                    f"the mesh it is {tag}. Correct or remove the table's region column."
+                )
+            return str(tag)
+        if group := next((group for group in groups if group.tag == row.region), None):
+            if name and group.name:
+                warn(
+                    f"model.optics: the values of '{row.name}' serve region {row.region}, which "
+                    f"the mesh calls '{group.name}'."
+                )
+            return str(row.region)
+        return "default" if row.region is None and name in ("", "default") else None
 
     def spectrum(self, measured: Sequence[str] | None) -> dict[str, float]:
         """The weight of each band to be used, of those `measured` or else of all that are known."""
         known = sorted({b for t in self.tissues.values() for b in t.optics if b}, key=float)
+        weights = self._weights(measured, known)
+        if len(weights) > 1 and not known:
+            whose = "model.optics names" if self.tissues else "The mesh file's optics are for"
+            warn(
+                f"{whose} {'no' if self.tissues else 'one'} wavelength, so one set of optics serves "
+                f"the bands {', '.join(weights)} nm, which then tell nothing about depth. "
+                "Give model.optics by band."
+            )
+        return weights
+
+    def _weights(self, measured: Sequence[str] | None, known: Sequence[str]) -> dict[str, float]:
         if self.model.spectrum is None:
             names = list(measured or known or [""])
             if len(names) > 1:
@@ -78,7 +107,7 @@ class Optics:
                 )
             return {names[0] or (known[0] if len(known) == 1 else ""): 1.0}
         with naming("model.spectrum"):
-            weights = {band_key(name): weight for name, weight in self.model.spectrum.items()}
+            weights = _by_band(self.model.spectrum)
         if (total := sum(weights.values())) > 1.02:
             warn(
                 f"The shares of model.spectrum add up to {total:.3g}, so they are divided by that."
@@ -114,11 +143,43 @@ class Optics:
         return Band(mua=absorption, musp=scattering, weight=weight, name=name)
 
     def refractive_index(self) -> Coefficient:
+        stated = any(tissue.indices for tissue in self.tissues.values())
         if self.model.refractive_index is not None:
+            if stated or not self.tissues:
+                whose = "model.optics" if stated else "the mesh file"
+                warn(f"model.refractive_index takes the place of the indices in {whose}.")
             return self.geometry.coefficient("model.refractive_index", self.model.refractive_index)
         if not self.tissues and self.geometry.cell_optics is not None:
             return np.ascontiguousarray(self.geometry.cell_optics[:, 2])
-        return {label: tissue.index or 1.37 for label, tissue in self.tissues.items()}
+        if stated and (without := self._names(lambda tissue: not tissue.indices)):
+            warn(f"model.optics has no refractive index for {without}, so it is {USUAL_INDEX}.")
+        if varying := self._names(lambda tissue: len(set(tissue.indices)) > 1):
+            warn(f"model.optics has several refractive indices for {varying}; their mean is used.")
+        return {label: mean(t.indices or [USUAL_INDEX]) for label, t in self.tissues.items()}
+
+    def _names(self, test: Callable[[_Tissue], bool]) -> str:
+        names = (self.geometry.label_names[label] for label, t in self.tissues.items() if test(t))
+        return ", ".join(dict.fromkeys(names))
+
+
+def _tabled(rows: Sequence[OpticsRow]) -> _Tissue:
+    """One region's rows, which may call it by its tag or by its name."""
+    optics: dict[str | None, tuple[float, float]] = {}
+    for row in rows:
+        if optics.setdefault(row.band, (row.mua, row.musp)) != (row.mua, row.musp):
+            raise InputError(
+                f"model.optics: the rows of '{row.name}' contradict those of its region's number. "
+                "Keep one of the two."
+            )
+    return _Tissue(optics, [row.refractive_index for row in rows if row.refractive_index])
+
+
+def _by_band(values: Mapping[str, float]) -> dict[str, float]:
+    keyed: dict[str, float] = {}
+    for name, value in values.items():
+        if keyed.setdefault(band_key(name), value) != value:
+            raise InputError(f"the band {band_key(name)} nm is given twice.")
+    return keyed
 
 
 def _inline(key: str, tissue: schema.Tissue) -> _Tissue:
@@ -127,9 +188,7 @@ def _inline(key: str, tissue: schema.Tissue) -> _Tissue:
         raise InputError(f"{key} needs mua, and either musp or both mus and g.")
     with naming(key):
         tables: dict[str, Mapping[str | None, float]] = {
-            name: {band_key(b): x for b, x in value.items()}
-            if isinstance(value, dict)
-            else {None: value}
+            name: {**_by_band(value)} if isinstance(value, dict) else {None: value}
             for name, value in given.items()
         }
     optics = {}
@@ -139,4 +198,7 @@ def _inline(key: str, tissue: schema.Tissue) -> _Tissue:
             raise InputError(f"{key}.g must lie between −1 and 1, but is {v['g']}.")
         if len(v) == len(tables):
             optics[band] = v["mua"], v["musp"] if "musp" in v else v["mus"] * (1 - v["g"])
-    return _Tissue(optics, tissue.refractive_index)
+        elif band is not None:
+            absent = next(name for name in tables if name not in v)
+            warn(f"{key} has no {absent} at {band} nm, so its other values there are not used.")
+    return _Tissue(optics, [tissue.refractive_index] if tissue.refractive_index else [])

@@ -11,10 +11,18 @@ from typing import Any, NamedTuple
 from soar_fenicsx.errors import InputError
 
 MAX_LENGTH = 80
-MILLI, MICRO, NANO = Fraction(1, 10**3), Fraction(1, 10**6), Fraction(1, 10**9)
-METRES = {"m": 1, "cm": 10 * MILLI, "mm": MILLI, "um": MICRO, "nm": NANO, "in": 25_400 * MICRO}
-SECONDS = {"s": 1, "ms": MILLI, "us": MICRO, "ns": NANO, "min": 60, "h": 3600}
-PREFIXES = {"": 1, "k": 1000, "m": MILLI, "u": MICRO, "n": NANO, "p": NANO / 1000, "M": 10**6}
+ONE, MILLI, MICRO, NANO = Fraction(1), Fraction(1, 10**3), Fraction(1, 10**6), Fraction(1, 10**9)
+METRES = {"m": ONE, "cm": 10 * MILLI, "mm": MILLI, "um": MICRO, "nm": NANO, "in": 25_400 * MICRO}
+SECONDS = {"s": ONE, "ms": MILLI, "us": MICRO, "ns": NANO, "min": 60 * ONE, "h": 3600 * ONE}
+PREFIXES = {
+    "M": 1 / MICRO,
+    "k": 1 / MILLI,
+    "": ONE,
+    "m": MILLI,
+    "u": MICRO,
+    "n": NANO,
+    "p": NANO / 1000,
+}
 
 
 class _Scale(NamedTuple):
@@ -38,10 +46,10 @@ def _everyday() -> dict[str, _Scale]:
     table |= prefixed | counted
     for length, metres in METRES.items():
         table[length] = _Scale("m", metres)
-        table[f"1/{length}"] = table[f"{length}**-1"] = _Scale("1/m", 1 / Fraction(metres))
+        table[f"1/{length}"] = table[f"{length}**-1"] = _Scale("1/m", 1 / metres)
         for name, (kind, size, _) in (prefixed | counted).items():
             for per in ("", "/sr") if kind not in ("V", "Pa") else ():
-                density = _Scale(f"{kind}/m**2{per}", size / Fraction(metres) ** 2)
+                density = _Scale(f"{kind}/m**2{per}", size / metres**2)
                 table[f"{name}/{length}**2{per}"] = density
     return table
 
@@ -110,7 +118,7 @@ def convert[Values](values: Values, unit: str, to: str) -> Values:
     """Numbers or arrays in another unit: 300 K are 26.85 °C."""
     given, wanted = _comparable(unit, to)
     shift = float((given.zero - wanted.zero) / wanted.size)
-    return values * float(given.size / wanted.size) + shift  # type: ignore[operator]
+    return values * float(given.size / wanted.size) + shift  # type: ignore[operator, return-value]
 
 
 def factor(unit: str, to: str) -> float:

@@ -27,7 +27,7 @@ def read_npy(path: Path) -> Iterator[Named]:
 
 def read_npz(path: Path) -> Iterator[Named]:
     with np.load(path, allow_pickle=False) as archive:
-        pickled = []
+        pickled: list[str] = []
         for name in archive.files:
             try:
                 yield name, np.asarray(archive[name])

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from itertools import accumulate, islice
+from itertools import islice
 
 from soar_fenicsx.errors import InputError
 from soar_fenicsx.formats import units
@@ -72,7 +72,7 @@ def with_second_row(header: Row, row: Row) -> list[str] | None:
     if _is_units(row):
         pairs = zip(header, [*map(_unit, row), *[""] * len(header)], strict=False)
         return [f"{name} ({unit})" if unit not in ("", name) else name for name, unit in pairs]
-    return with_bands([*_spread(header), *header[-1:] * (width(row) - len(header))], row)
+    return with_bands([*_spread(header), *list(header[-1:]) * (width(row) - len(header))], row)
 
 
 def with_bands(header: Row, row: Row) -> list[str] | None:
@@ -93,7 +93,10 @@ def with_row_above(header: Row, row: Row) -> list[str]:
 
 def _spread(row: Row) -> list[str]:
     """A cell that was merged with its neighbours is followed by empty ones."""
-    return list(accumulate(row, lambda left, cell: cell if cell.strip() else left))
+    spread: list[str] = []
+    for cell in row:
+        spread.append(cell if cell.strip() or not spread else spread[-1])
+    return spread
 
 
 def _is_units(row: Row) -> bool:

@@ -50,9 +50,8 @@ def vocabulary(**aliases: str) -> dict[str, str]:
 @lru_cache(maxsize=4096)
 def parse_heading(text: str) -> Heading:
     rest, band = _without_band(plain(text[:MAX_LENGTH]))
-    label, unit = split_unit(rest)
-    if band and not unit and _is_bare_unit("", label):
-        label, unit = "", label
+    only_unit = band and rest[:1].isalpha() and _is_bare_unit("", rest)
+    label, unit = ("", rest) if only_unit else split_unit(rest)
     unit, name = "" if NO_UNIT.fullmatch(unit) else unit, name_of(label)
     if name == "t" and (units.is_everyday(unit, "K") if unit else "T" in label):
         name = "temperature"
