@@ -1,0 +1,1 @@
+"""Camera frames, poses and landmarks: from pixels to readings on the skin of a body."""
