@@ -190,7 +190,7 @@ def _refuse(camera: Camera, keys: Sequence[str], purpose: str) -> None:
         raise InputError(f"{next(iter(given))} is for {purpose}.")
 
 
-def _banded[T](key: str, value: T | dict[str, T]) -> dict[str, T]:
+def _banded(key: str, value: Any) -> dict[str, Any]:
     if not isinstance(value, dict):
         return {"": value}
     with naming(key):

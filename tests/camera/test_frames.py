@@ -108,6 +108,7 @@ def test_cells_without_a_value_are_gaps(tmp_path):
         ("x,y,z,T\n" + text(",", grid=GRID[:, :4]), "belongs in data.file"),
         (text(",") + "next\n" + text(",", grid=GRID[1:]), "6 by 8 and 5 by 8"),
         (text(",", start=lambda row: ",,,", end=",,,"), "Write NaN"),
+        (text(",").replace(f"{GRID[0, 0]:.3f}", "#DIV/0!"), "line 1: '#DIV/0!' is not"),
         ("", "no grid"),
         ("II*\0\1\1\1", "cannot be read as an image"),
     ],

@@ -27,7 +27,7 @@ def test_pixels_that_mix_in_the_background_are_left_out(look, pose, blur, backgr
     mixed = scipy.ndimage.gaussian_filter(1.0 * ~view.covered, blur)
     assert mixed[view.used].max() * abs(background - 38) < 0.1
     assert abs(misses(footage)).mean() < 0.03
-    assert view.used.sum() > (0.85 - 0.15 * blur) * view.covered.sum()
+    assert view.used.sum() > (0.85 - 0.2 * blur) * view.covered.sum()
     assert footage.sigma.mean() == pytest.approx(0.02, rel=0.1)
     assert not footage.doubts
 

@@ -18,6 +18,8 @@ from soar_fenicsx.formats.text import read_text
 # In order of preference: a comma may be a decimal mark, and a space may be padding.
 _DELIMITERS = ("\t", ";", "|", ", ", " ", ",")
 _NARROWEST = 5
+# But not a spreadsheet's #DIV/0! or #N/A.
+_COMMENT = re.compile(r"#(?![A-Z]+(?:[/!?]|$))")
 _UNIT = re.compile(r"\s*(?:[°º]\s?[CF]|K)\s*$")
 
 
@@ -73,7 +75,7 @@ def _is_data(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell.strip()]
     sample = [numerals.tidy(_UNIT.sub("", cell)) for cell in filled[:: len(filled) // 9 + 1]]
     numbers = sum(numerals.is_number(cell) or cell in numerals.MISSING for cell in sample)
-    return len(cells) >= _NARROWEST and 2 * numbers > len(sample) and cells[0][:1] != "#"
+    return len(cells) >= _NARROWEST and 2 * numbers > len(sample) and not _COMMENT.match(cells[0])
 
 
 def _blocks(rows: list[_Row], lines: list[str]) -> list[list[_Row]]:

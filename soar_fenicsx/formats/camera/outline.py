@@ -45,7 +45,7 @@ def inset(covered: Mask) -> np.ndarray:
 def blur(image: Floats, covered: Mask) -> int:
     """How many rings of pixels at the body's edge hold some of the background.
 
-    The image curves more in those than farther in. One more is added for the tail of the blur.
+    The image curves more in those than farther in. A third is added for the tail of the blur.
     """
     rings, curvature = inset(covered), abs(scipy.ndimage.laplace(image))
     known = ~np.isnan(curvature) & (rings <= 2 * _WIDEST_BLUR)
@@ -57,7 +57,7 @@ def blur(image: Floats, covered: Mask) -> int:
     # The curvature in a ring tells of the ring outside it.
     for ring in range(2, _WIDEST_BLUR + 1):
         if means[ring] <= _CURVED * means[ring + 1 : ring + 5].mean():
-            return ring - 1
+            return (ring - 1) * 4 // 3
     return _WIDEST_BLUR
 
 
@@ -105,13 +105,13 @@ class Outline:
     def fitted(self, moves: np.ndarray, made: Floats) -> Floats:
         """The best further amounts of some moves of the cracks, each of one standard deviation."""
 
-        def loss(amounts: Floats) -> float:
+        def loss(amounts: Floats) -> Floats:
             prior = np.square(made + amounts).sum(axis=-1) / 2
             return _PRIOR * prior - self.along(amounts @ moves).sum(axis=-1)
 
         tries = np.random.default_rng(0).normal(size=(300, len(moves)))
         tries *= np.linspace(0, 1.5, len(tries))[:, None]
-        return scipy.optimize.minimize(loss, tries[loss(tries).argmin()], tol=1e-3).x
+        return scipy.optimize.minimize(loss, tries[np.argmin(loss(tries))], tol=1e-3).x
 
     def along(self, moves: np.ndarray) -> Floats:
         """The edge at each moved crack. The best shift by whole pixels makes them sum to 1."""

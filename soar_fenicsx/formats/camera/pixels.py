@@ -72,7 +72,7 @@ def saturated(frame: np.ndarray) -> Mask:
 
 
 def without_spikes(signal: Floats, noise: Noise) -> tuple[Floats, Mask]:
-    """The frame with cosmic rays and hot pixels replaced by their surroundings, and where they were.
+    """The frame with cosmic rays and hot pixels replaced by their surroundings, and their mask.
 
     A hit covers up to five pixels of the 5 by 5 around it. Unlike the peak of a shallow source, it
     rises far more above the next brightest than those do above the median.

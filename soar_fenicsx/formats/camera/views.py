@@ -99,7 +99,7 @@ def _exposure(frame: np.ndarray, dark: Floats | None, beside: Mask) -> _Exposure
     signal = frame.astype(np.float64) - (np.nanmedian(frame[beside]) if dark is None else dark)
     noise = Noise.of_counts(signal, beside)
     signal, spikes = without_spikes(signal, noise)
-    if np.ndim(dark):  # A ray that hit the dark frame leaves a pit.
+    if dark is not None and dark.ndim:  # A ray that hit the dark frame leaves a pit.
         pits = signal < np.nanmedian(signal).clip(max=0) - 10 * noise.floor
         if pits.any():
             signal[pits] = scipy.ndimage.median_filter(np.nan_to_num(signal), 3)[pits]
