@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import mean
+from typing import Any
 
 import numpy as np
 
@@ -41,9 +42,8 @@ class Optics:
         if geometry.cell_optics is not None:
             warn("The optics in the mesh file are not used, since model.optics is given.")
         if isinstance(given, str):
-            rows = on_root(
-                geometry.comm, lambda: read_optics(folder / given, unit=case.unit or "mm")
-            )
+            unit = case.mesh.unit or geometry.loaded.unit or "mm"
+            rows = on_root(geometry.comm, lambda: read_optics(folder / given, unit=unit))
             named = self._from_rows(rows)
         else:
             named = {
@@ -89,10 +89,10 @@ class Optics:
         known = sorted({b for t in self.tissues.values() for b in t.optics if b}, key=float)
         weights = self._weights(measured, known)
         if len(weights) > 1 and not known:
-            whose = "model.optics names" if self.tissues else "The mesh file's optics are for"
+            whose = "model.optics" if self.tissues else "the mesh file"
             warn(
-                f"{whose} {'no' if self.tissues else 'one'} wavelength, so one set of optics serves "
-                f"the bands {', '.join(weights)} nm, which then tell nothing about depth. "
+                f"The optics in {whose} are not given by wavelength, so one set of optics serves "
+                f"the bands {', '.join(weights)} nm, which then tell nothing more about depth. "
                 "Give model.optics by band."
             )
         return weights
@@ -187,8 +187,8 @@ def _inline(key: str, tissue: schema.Tissue) -> _Tissue:
     if set(given) not in ({"mua", "musp"}, {"mua", "mus", "g"}):
         raise InputError(f"{key} needs mua, and either musp or both mus and g.")
     with naming(key):
-        tables: dict[str, Mapping[str | None, float]] = {
-            name: {**_by_band(value)} if isinstance(value, dict) else {None: value}
+        tables: dict[str, Mapping[Any, float]] = {
+            name: _by_band(value) if isinstance(value, dict) else {None: value}
             for name, value in given.items()
         }
     optics = {}

@@ -1,7 +1,7 @@
 """The `soar` command. A command's module, and with it DOLFINx, is imported only when it runs."""
 
 import importlib
-import os
+import io
 import sys
 from contextlib import ExitStack, redirect_stderr, redirect_stdout
 from pathlib import Path
@@ -10,8 +10,10 @@ from typing import Annotated, Any
 import typer
 
 import soar_fenicsx
+from soar_fenicsx.runtime import flags
 from soar_fenicsx.runtime.failure import run_guarded
 from soar_fenicsx.runtime.launcher import speaks
+from soar_fenicsx.runtime.streams import forgiving_streams
 
 app = typer.Typer(
     help="Find a source inside a body from measurements on its surface. Runs under mpirun too.",
@@ -37,11 +39,12 @@ _muted = ExitStack()
 
 
 def main() -> None:
-    if not speaks():  # One rank is enough for the help and for a mistake in the arguments.
-        void = _muted.enter_context(Path(os.devnull).open("w"))  # noqa: SIM115
-        _muted.enter_context(redirect_stdout(void))
-        _muted.enter_context(redirect_stderr(void))
-    with _muted:
+    with forgiving_streams(), _muted:
+        if flag := flags.stray_flag(sys.argv[1:]):
+            sys.exit(run_guarded(lambda: flags.refuse(flag), as_json="--json" in sys.argv))
+        if not speaks():  # One rank is enough for the help and for a mistake in the arguments.
+            _muted.enter_context(redirect_stdout(io.StringIO()))
+            _muted.enter_context(redirect_stderr(io.StringIO()))
         app(prog_name="soar")
 
 
@@ -68,6 +71,8 @@ def _run(
             return
         module, function = command.split(".")
         with Console(quiet=quiet, as_json=as_json) as console:
+            if solver:
+                flags.warn_of_unprefixed()
             getattr(importlib.import_module(f"{__name__}.{module}"), function)(console, *arguments)
 
     sys.exit(run_guarded(work, as_json=as_json))

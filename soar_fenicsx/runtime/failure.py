@@ -18,6 +18,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from soar_fenicsx.errors import InputError, SolverError
 from soar_fenicsx.runtime.launcher import launch, prepare_mpi, running_world, speaks
+from soar_fenicsx.runtime.streams import silence
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -82,7 +83,8 @@ def _report(message: str, as_json: bool) -> None:
     if message:
         print(f"error: {message}", file=sys.stderr, flush=True)
         if as_json:
-            print(json.dumps({"error": message}), flush=True)
+            with suppress(OSError):  # The other ranks still wait to be ended.
+                print(json.dumps({"error": message}), flush=True)
 
 
 def _end_job(status: int, report: Callable[[], None]) -> int:
@@ -140,5 +142,5 @@ def _cause(endings: list[_Ending]) -> _Ending:
 
 def _abort(world: "MPI.Comm", status: int) -> None:
     # MPI would add a message of its own.
-    os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
+    silence(2)
     world.Abort(status)

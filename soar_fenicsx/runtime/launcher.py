@@ -6,7 +6,9 @@ Nothing here starts MPI: under a foreign launcher, starting it can abort the pro
 import importlib.metadata
 import os
 import shutil
+import stat
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -19,10 +21,21 @@ if TYPE_CHECKING:
 # size of a step: SLURM_NTASKS is also set for a plain process in an allocation.
 _LAUNCHERS = (
     ("Open MPI's mpirun", "OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
+    ("MVAPICH's mpirun", "MV2_COMM_WORLD_SIZE", "MV2_COMM_WORLD_RANK"),
     ("MPICH's mpirun or another PMI launcher", "PMI_SIZE", "PMI_RANK"),
     ("Slurm's srun", "SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
 )
-_JOB_VARIABLES = ("PMI_", "PMIX_", "HYDI_", "MPI_LOCAL", "OMPI_", "ORTE_", "SLURM_STEP_")
+_JOB_VARIABLES = (
+    "PMI_",
+    "PMIX_",
+    "HYDI_",
+    "MPI_LOCAL",
+    "MV2_COMM_",
+    "OMPI_",
+    "ORTE_",
+    "SLURM_STEP_",
+)
+_INNER_LAUNCHERS = ("OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE", "MPI_LOCALNRANKS")
 _USER_SETTINGS = ("OMPI_ALLOW_RUN_AS_ROOT", "OMPI_MCA_btl", "OMPI_MCA_pml")
 
 
@@ -35,13 +48,34 @@ class Launch(NamedTuple):
 
 
 def launch() -> Launch:
+    if _in_slurm_shell():
+        return Launch()
     for name, size_variable, rank_variable in _LAUNCHERS:
         size, rank = os.environ.get(size_variable, ""), os.environ.get(rank_variable, "")
-        # `srun --pty` gives one shell, however many tasks its step has.
-        shell = size_variable.startswith("SLURM") and "SLURM_PTY_PORT" in os.environ
-        if size.isdigit() and rank.isdigit() and not shell:
+        if size.isdigit() and rank.isdigit():
             return Launch(name, int(size), int(rank))
     return Launch()
+
+
+def _in_slurm_shell() -> bool:
+    """Whether the shell of `srun --pty`, with all its step's variables, started this by itself."""
+    get = os.environ.get
+    if "SLURM_PTY_PORT" not in os.environ or any(map(get, _INNER_LAUNCHERS)):
+        return False
+    first = get("SLURM_PROCID", "0") == get("PMI_RANK", "0") == "0"
+    sizes = {get("PMI_SIZE"), get("SLURM_STEP_NUM_TASKS")} - {None}
+    return first and len(sizes) <= 1 and not _in_further_step()
+
+
+def _in_further_step() -> bool:
+    """The tasks of an srun in that shell inherit its variables, but not its terminal."""
+    if not (task := os.environ.get("SLURM_TASK_PID", "")).isdigit():
+        return False
+    import psutil  # Needed only here, and this module is loaded by every command.
+
+    with suppress(psutil.Error):
+        return int(task) == os.getpid() or psutil.Process(int(task)).terminal() is None
+    return False
 
 
 def running_world() -> "MPI.Intracomm | None":
@@ -65,7 +99,14 @@ def matching_mpirun() -> str | None:
 
 
 def prepare_mpi() -> None:
-    """Call before MPI is imported: the MPICH wheel aborts at the sight of a PMIx launcher."""
+    """Call before MPI is imported, which would abort or wait on seeing another job's variables."""
+    if _in_slurm_shell():
+        for name in os.environ.keys() - child_environment().keys():
+            if not name.startswith("OMPI_MCA_"):
+                del os.environ[name]
+    if "PMI_FD" in os.environ and not _is_socket(os.environ["PMI_FD"]):
+        del os.environ["PMI_FD"]  # The line to the launcher was cut by a program in between.
+    # The MPICH wheel aborts at the sight of a PMIx launcher.
     pmix = [name for name in os.environ if name.startswith("PMIX_")]
     if not pmix or not _wheel_mpirun():
         return
@@ -74,6 +115,12 @@ def prepare_mpi() -> None:
     # A single process has no use for them, and the right mpirun has merely inherited them.
     for name in pmix:
         del os.environ[name]
+
+
+def _is_socket(descriptor: str) -> bool:
+    with suppress(OSError, ValueError):
+        return stat.S_ISSOCK(os.fstat(int(descriptor)).st_mode)
+    return False
 
 
 def check_launcher(comm: "MPI.Comm") -> None:
@@ -105,7 +152,9 @@ def _foreign_launcher() -> InputError:
     advice = f"`{right} -n {copies} …`" if right else "the mpirun of the MPI that mpi4py uses"
     if "SLURM_STEP_NUM_TASKS" in os.environ:
         advice += ", or `srun --mpi=pmi2` for MPICH and `srun --mpi=pmix` for Open MPI"
+    sizes = [variable for _, variable, _ in _LAUNCHERS if variable in os.environ]
     return InputError(
         f"{launcher} does not match this installation's MPI library: it started {copies} "
-        f"independent copies, which would overwrite each other's results. Use {advice}."
+        f"independent copies, which would overwrite each other's results. Use {advice}. "
+        f"If it is alone and has only inherited a job's variables, unset {' '.join(sizes)}."
     )

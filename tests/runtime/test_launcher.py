@@ -12,6 +12,8 @@ from soar_fenicsx.runtime.threads import VARIABLES
 OPEN_MPI = {"OMPI_COMM_WORLD_SIZE": "2", "OMPI_COMM_WORLD_RANK": "0"}
 SRUN = {"SLURM_NTASKS": "2", "SLURM_STEP_NUM_TASKS": "2", "SLURM_PROCID": "0"}
 PMIX = {"PMIX_NAMESPACE": "1", "PMIX_RANK": "0"}
+PMI = {"PMI_SIZE": "2", "PMI_RANK": "0"}
+SHELL = SRUN | PMI | {"SLURM_PTY_PORT": "1"}
 START = """
 import sys
 from soar_fenicsx.runtime.failure import run_guarded
@@ -28,7 +30,20 @@ def started_by(monkeypatch):
     return set_all
 
 
-@pytest.mark.parametrize("variables", [OPEN_MPI, SRUN, {"PMI_SIZE": "2", "PMI_RANK": "0"}])
+@pytest.mark.parametrize(
+    "variables",
+    [
+        OPEN_MPI,
+        SRUN,
+        PMI,
+        {"MV2_COMM_WORLD_SIZE": "2", "MV2_COMM_WORLD_RANK": "1"},
+        SHELL | OPEN_MPI,
+        SHELL | {"MPI_LOCALNRANKS": "2"},
+        SHELL | {"SLURM_STEP_NUM_TASKS": "4"},
+        SHELL | {"SLURM_PROCID": "1"},
+        SHELL | {"SLURM_TASK_PID": str(os.getpid())},
+    ],
+)
 def test_independent_copies_are_refused(started_by, variables):
     started_by(variables)
     with pytest.raises(InputError, match=r"2 independent copies.*mpirun"):
@@ -37,12 +52,27 @@ def test_independent_copies_are_refused(started_by, variables):
 
 @pytest.mark.parametrize(
     "variables",
-    [{}, {"SLURM_NTASKS": "8", "SLURM_PROCID": "0"}, SRUN | {"SLURM_PTY_PORT": "1"}],
-    ids=["alone", "batch script", "interactive shell"],
+    [{}, {"SLURM_NTASKS": "8", "SLURM_PROCID": "0"}, SRUN | {"SLURM_PTY_PORT": "1"}, SHELL],
+    ids=["alone", "batch script", "interactive shell", "with PMI"],
 )
 def test_a_single_process_is_accepted(started_by, variables):
     started_by(variables)
     launcher.check_launcher(MPI.COMM_WORLD)
+
+
+@pytest.mark.parametrize(
+    "variables", [SHELL | PMIX | {"PMI_FD": "9"}, {"PMI_SIZE": "1", "PMI_RANK": "0", "PMI_FD": "9"}]
+)
+def test_mpi_starts_despite_inherited_variables(variables):
+    run = python("-c", START, env=os.environ | variables, timeout=60)
+    assert (run.returncode, run.stderr) == (0, "")
+
+
+def test_mpirun_in_a_slurm_shell_still_starts_ranks():
+    script = START.replace(
+        '__import__("mpi4py.MPI")', 'print(__import__("mpi4py.MPI").MPI.COMM_WORLD.size)'
+    )
+    assert python("-c", script, ranks=2, env=os.environ | SHELL, timeout=60).stdout.count("2") == 2
 
 
 @pytest.mark.parametrize("rank", [0, 1])

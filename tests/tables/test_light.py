@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from soar_fenicsx.errors import InputError, SoarWarning
-from soar_fenicsx.formats.tables import band_key, read_light_data
+from soar_fenicsx.formats.tables import band_key, read_boundary_data, read_light_data
 
 
 @pytest.fixture
@@ -132,3 +132,10 @@ def test_radiance_becomes_exitance(read):
         light = read("x,y,Avg Radiance [p/s/cm²/sr],sigma\n0,0,200,100\n")
     assert (light.values.item(), light.sigma.item()) == pytest.approx((2 * np.pi, np.pi))
     assert light.power_unit == "photons/s"
+
+
+def test_the_files_order_is_kept_beside_the_sorted_points(file):
+    path = file("x,y,value\n2,0,1\n0,0,1\n2,0,1\n1,0,1\n")
+    for table in (read_light_data(path, 2, unit="mm"), read_boundary_data(path, 2)):
+        assert table.points[:, 0].tolist() == [0, 1, 2]
+        assert table.points[table.order, 0].tolist() == [2, 0, 1]

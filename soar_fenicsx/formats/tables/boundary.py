@@ -10,7 +10,7 @@ from soar_fenicsx.formats import units
 from soar_fenicsx.formats.tables import points, readings
 from soar_fenicsx.formats.tables.headings import Vocabulary, vocabulary
 from soar_fenicsx.formats.tables.load import load
-from soar_fenicsx.formats.tables.table import Column, Floats
+from soar_fenicsx.formats.tables.table import Column, Floats, Indices
 
 NEUMANN = vocabulary(g2="neumann")
 FLUXES = ("q", "flux", "heatflux", "heatfluxdensity", "normalheatflux", "wallheatflux")
@@ -32,12 +32,14 @@ class BoundaryTable:
         g1: The Dirichlet values.
         g2: The Neumann values, if the table has them.
         sigma: The standard deviation of g1, if the table has it.
+        order: If the points were sorted, `points[order]` is in the order of the file.
     """
 
     points: Floats
     g1: Floats
     g2: Floats | None = None
     sigma: Floats | None = None
+    order: Indices | None = None
 
 
 def read_boundary_data(
@@ -56,7 +58,8 @@ def read_boundary_data(
     )
     # sigma says nothing about g2, whose repeats therefore count equally.
     g2 = None if rows.g2 is None else points.merge(rows.points, rows.g2[:, None], None)[1][:, 0]
-    return BoundaryTable(where, g1[:, 0], g2, None if sigma is None else sigma[:, 0])
+    sigma = None if sigma is None else sigma[:, 0]
+    return BoundaryTable(where, g1[:, 0], g2, sigma, points.file_order(rows.points))
 
 
 def read_temperatures(

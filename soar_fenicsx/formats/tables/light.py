@@ -13,7 +13,7 @@ from soar_fenicsx.formats.tables import points, readings, stated
 from soar_fenicsx.formats.tables.bands import WAVELENGTH, row_bands
 from soar_fenicsx.formats.tables.headings import band_key, vocabulary
 from soar_fenicsx.formats.tables.load import load
-from soar_fenicsx.formats.tables.table import Column, Floats, Table
+from soar_fenicsx.formats.tables.table import Column, Floats, Indices, Table
 
 VALUES = (
     *("value", "values", "exitance", "fluence", "fluencerate", "intensity", "signal", "light"),
@@ -52,6 +52,7 @@ class LightTable:
         values: Shape (m, bands), NaN in gaps. No point and no band is all gaps.
         sigma: The standard deviations of the values, if the table has them.
         power_unit: One of `POWERS`, if the headings say that the values are it per area.
+        order: If the points were sorted, `points[order]` is in the order of the file.
     """
 
     points: Floats
@@ -59,6 +60,7 @@ class LightTable:
     values: Floats
     sigma: Floats | None = None
     power_unit: str | None = None
+    order: Indices | None = None
 
 
 def read_light_data(path: str | Path, dimension: int, *, unit: str | None) -> LightTable:
@@ -84,6 +86,7 @@ def read_light_data(path: str | Path, dimension: int, *, unit: str | None) -> Li
     rows = points.measured_rows(table, values)
     where = points.coordinates(table, found, dimension, unit, rows)
     values, sigma = values[rows], None if sigma is None else sigma[rows]
+    order = points.file_order(where)
     if "wavelength" in found:
         keys = row_bands(found["wavelength"])
         found["wavelength"].refuse(
@@ -92,9 +95,9 @@ def read_light_data(path: str | Path, dimension: int, *, unit: str | None) -> Li
         where, nanometres, values, sigma = points.pivot(
             table.source, where, keys[rows].astype(np.float64), values, sigma
         )
-        return LightTable(where, tuple(map(band_key, nanometres)), values, sigma, power)
+        return LightTable(where, tuple(map(band_key, nanometres)), values, sigma, power, order)
     where, values, sigma = points.merge(where, values, sigma)
-    return _without_empty_bands(table, LightTable(where, tuple(bands), values, sigma, power))
+    return _without_empty_bands(table, LightTable(where, tuple(bands), values, sigma, power, order))
 
 
 def _bands(table: Table) -> dict[str, Band]:

@@ -5,13 +5,12 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from soar_fenicsx.errors import warn
 from soar_fenicsx.formats.tables import limits, stated
 from soar_fenicsx.formats.tables.headings import vocabulary
 from soar_fenicsx.formats.tables.load import load
-from soar_fenicsx.formats.tables.table import Column, Floats, Mask, Table
+from soar_fenicsx.formats.tables.table import Column, Floats, Indices, Mask, Table
 
 PLACES = ("coord", "coordinate", "pos", "position", "loc", "location", "point", "centroid", "node")
 # ParaView numbers the axes: Points:0.
@@ -148,14 +147,18 @@ def merge(
     return points[order[starts]], mean, None if sigma is None else spread
 
 
-def run_starts(points: Floats) -> NDArray[np.intp]:
+def file_order(points: Floats) -> Indices:
+    """The permutation of the sorted distinct points into the order of their first rows."""
+    order = np.lexsort(points.T[::-1])
+    return np.argsort(order[run_starts(points[order])])
+
+
+def run_starts(points: Floats) -> Indices:
     """Where each run of equal points begins."""
     return np.flatnonzero(np.r_[True, (points[1:] != points[:-1]).any(axis=1)])
 
 
-def _weighted_mean(
-    values: Floats, sigma: Floats, starts: NDArray[np.intp]
-) -> tuple[Floats, Floats]:
+def _weighted_mean(values: Floats, sigma: Floats, starts: Indices) -> tuple[Floats, Floats]:
     # Weights relative to the best repeat cannot overflow, and leave a single value as it is.
     least = np.fmin.reduceat(sigma, starts)
     repeats = np.diff(starts, append=len(values))

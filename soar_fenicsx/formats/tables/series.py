@@ -145,7 +145,7 @@ def _long(
     distinct, moments, values, sigma = points.pivot(
         table.source, where, seconds[rows], values[rows], None if sigma is None else sigma[rows]
     )
-    order = np.argsort(np.unique(where, axis=0, return_index=True)[1])
+    order = points.file_order(where)
     return Series(distinct[order], moments, values[order], None if sigma is None else sigma[order])
 
 

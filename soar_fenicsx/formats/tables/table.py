@@ -16,6 +16,7 @@ from soar_fenicsx.formats.tables import numerals
 from soar_fenicsx.formats.tables.headings import Heading, Vocabulary, parse_heading
 
 type Floats = NDArray[np.float64]
+type Indices = NDArray[np.intp]
 type Mask = NDArray[np.bool_]
 type Cells = Floats | Sequence[str]
 
@@ -39,7 +40,7 @@ class Table:
     source: str
     header: Sequence[str]
     cells: Sequence[Cells]
-    rows: Sequence[int] | NDArray[np.intp]
+    rows: Sequence[int] | Indices
     row_word: str = "line"
     usual_mark: str = "."
     notes: Sequence[str] = ()
