@@ -27,7 +27,7 @@ meshing = time.perf_counter() - start
 data = np.zeros((cells + 1,) * 3) if mode == "data" else np.load(folder / f"data{cells}.npy")
 kind, start = soar.SourceProblem, time.perf_counter()
 problem = kind(mesh, region=case.inside, dirichlet=lambda x: data[case.on_grid(x.T, cells)])
-problem.body.mass  # noqa: B018 (it is assembled on first use)
+problem.support.whole.mass  # noqa: B018 (it is assembled on first use)
 assembly = time.perf_counter() - start
 
 if mode == "data":

@@ -15,9 +15,9 @@ from harness import HERE, PEER_PYTHON, report, run, test_data
 from scipy.spatial import KDTree
 
 import soar_fenicsx as soar
-from soar_fenicsx.case.building import Study
+from soar_fenicsx.case.study import Study
 from soar_fenicsx.formats.tables import write_csv
-from soar_fenicsx.inversion.simulation import spot
+from soar_fenicsx.physics.simulation import spot
 
 warnings.simplefilter("ignore", soar.SoarWarning)
 mouse, comm, generator = test_data() / "mouse", MPI.COMM_SELF, np.random.default_rng(0)
@@ -51,7 +51,7 @@ def cases() -> None:
         data = table(f"{name}_all")
         problem = model.with_data(data[:, 3:], points=data[:, :3])
         light = soar.simulate(
-            problem, sum(spot(model.body, t["position"], t["power"], None) for t in true)
+            problem, sum(spot(model.support.whole, t["position"], t["power"], None) for t in true)
         )
         bright = data[:, 3:] > 0.01 * data[:, 3:].max(axis=0)
         print(
@@ -90,16 +90,19 @@ def optics() -> None:
 
 def coverage() -> None:
     """Random places, the refined mesh, 5 to 15 % noise and a floor; half are seen from the top."""
-    fine = study.forward_problem(study.geometry.refined(1), model.points)
-    depths = KDTree(model.surface.all_points).query(model.body.centres)[0]
+    setup = study.setup_on(study.geometry.refined(1))
+    fine = setup.problem([setup.blank(model.points, None)[0]])
+    depths = KDTree(model.support.surface.all_points).query(model.support.whole.centres)[0]
     top = KDTree(table("kidney_top")[:, :3]).query(model.points)[0] < 0.5
     hits = []
     for trial in range(TRIALS):
-        position = generator.choice(model.body.centres[depths > 2]) + generator.uniform(
+        position = generator.choice(model.support.whole.centres[depths > 2]) + generator.uniform(
             -0.4, 0.4, 3
         )
         noise = generator.uniform(0.05, 0.15)
-        light = soar.simulate(fine, spot(fine.body, position, 1.0, None), noise=noise, seed=trial)
+        light = soar.simulate(
+            fine, spot(fine.support, position, 1.0, None), noise=noise, seed=trial
+        )
         light += 0.002 * light.max(axis=0) * generator.standard_normal(light.shape)
         seen = top if trial % 2 else slice(None)
         found = soar.reconstruct(model.with_data(light[seen], points=model.points[seen])).sources[0]
@@ -116,13 +119,16 @@ def coverage() -> None:
 
 def redbird() -> None:
     """The same load on the same mesh, at 600 nm."""
-    body, rows = model.body, csv.DictReader((mouse / "optics.csv").read_text().splitlines())
+    body, rows = (
+        model.support.whole,
+        csv.DictReader((mouse / "optics.csv").read_text().splitlines()),
+    )
     source = spot(body, truths["kidney"][0]["position"], 1.0, None)
     optics = [(float(row["mua"]), float(row["musp"])) for row in rows if row["wavelength"] == "600"]
     mesh = {"points": body.points, "cells": body.space.dofmap.list, "tissues": model.cell_labels()}
     np.savez(folder / "mouse.npz", optics=optics, load=body.mass(source[:, None]), **mesh)
     run(HERE / "light_redbird.py", folder, cores=2, python=PEER_PYTHON)
-    readings, sensors = model.readings[0], model.channels[0].sensors
+    readings, sensors = model.data.channels[0], model.channels[0].sensors
     theirs = (
         0.35
         * readings.scale

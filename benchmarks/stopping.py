@@ -5,15 +5,15 @@ from collections.abc import Sequence
 from mpi4py import MPI
 
 import numpy as np
+from soar_fenicsx.inversion.operators import Operators
+from soar_fenicsx.inversion.problem import Problem, Values
 
 import soar_fenicsx as soar
 from soar_fenicsx.formats.formula import Formula
-from soar_fenicsx.inversion.operators import Operators
 from soar_fenicsx.inversion.plan import make_plan
-from soar_fenicsx.inversion.problem import Problem, Values
-from soar_fenicsx.inversion.simulation import perturbed
 from soar_fenicsx.paper.examples import SETTINGS, noise_free
 from soar_fenicsx.pde.source_space import SourceSpace
+from soar_fenicsx.physics.simulation import perturbed
 from soar_fenicsx.regularization.driver import iterate
 from soar_fenicsx.regularization.krylov import GolubKahan
 from soar_fenicsx.regularization.state import LeastSquares
@@ -26,7 +26,7 @@ def errors(problems: Sequence[Problem], truth: Values, **options: object) -> np.
     """For each problem, the automatic result's error and the least over 5,000 iterations."""
     results = soar.reconstruct_batch(problems, **options)
     operators = Operators(problems, make_plan(problems[0], None, "none", options))
-    part = operators.formulation(0, SourceSpace(problems[0].region))
+    part = operators.formulation(0, SourceSpace(problems[0].support.region))
     space = GolubKahan(LeastSquares(part, operators.right_sides([part])[0]))
     while not space.exhausted and space.right.size < 300:
         space.grow()
@@ -48,7 +48,7 @@ def errors(problems: Sequence[Problem], truth: Values, **options: object) -> np.
 def study(number: int) -> dict[str, np.ndarray]:
     """`errors` for each kind of noise."""
     exact, truth = noise_free(SETTINGS[number], MPI.COMM_SELF), Formula(SETTINGS[number].source)
-    g1, additive = exact.readings[0].values, np.random.default_rng(0)
+    g1, additive = exact.data.values, np.random.default_rng(0)
     sets = {
         f"{level:.1%}": [perturbed(g1, level, "uniform", s) for s in range(DRAWS)]
         for level in LEVELS

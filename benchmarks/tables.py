@@ -10,20 +10,24 @@ import numpy as np
 from harness import HERE, SOAR, report, run
 
 from soar_fenicsx.formats.formula import Formula
-from soar_fenicsx.inversion.simulation import perturbed
 from soar_fenicsx.paper.examples import SETTINGS
 from soar_fenicsx.paper.published import entries
 from soar_fenicsx.paper.reproduction import Bench
+from soar_fenicsx.physics.simulation import perturbed
 
 
 def export(number: int, folder: Path) -> None:
     problem = Bench(number).problem
-    body, exact = problem.body, problem.readings[0].values
+    body, exact = problem.support.whole, problem.data.values
     spread = problem.channels[0].sensors.sample.transposed_times
     g1, draw = spread(
         np.column_stack([exact, perturbed(np.ones(len(exact)), 1, "uniform", 0) - 1])
     ).T
-    mesh = {"points": body.points, "cells": body.space.dofmap.list, "region": problem.region.cells}
+    mesh = {
+        "points": body.points,
+        "cells": body.space.dofmap.list,
+        "region": problem.support.region.cells,
+    }
     truth = Formula(SETTINGS[number].source)(body.points.T)
     np.savez(folder / f"example{number}.npz", g1=g1, draw=draw, truth=truth, **mesh)
 

@@ -8,17 +8,18 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from soar_fenicsx.errors import InputError, SoarWarning, SolverError
+from soar_fenicsx.version import VERSION
 
 if TYPE_CHECKING:
-    from soar_fenicsx.case.building import load_case
+    from soar_fenicsx.case.study import load_case
     from soar_fenicsx.examples import paper_example, write_example
     from soar_fenicsx.inversion.checks import check_operator
-    from soar_fenicsx.inversion.problem import SourceProblem
     from soar_fenicsx.inversion.reconstruct import reconstruct, reconstruct_batch
     from soar_fenicsx.inversion.result import Result
-    from soar_fenicsx.inversion.simulation import simulate
-    from soar_fenicsx.inversion.sources import Source
+    from soar_fenicsx.physics.elliptic import SourceProblem
     from soar_fenicsx.physics.light import Band, BioluminescenceProblem
+    from soar_fenicsx.physics.simulation import simulate
+    from soar_fenicsx.plots.saved import SavedResult, load_result
     from soar_fenicsx.regularization.methods import (
         CGLS,
         DRM,
@@ -32,9 +33,9 @@ if TYPE_CHECKING:
     from soar_fenicsx.regularization.state import State
     from soar_fenicsx.regularization.stopping import History, Morozov, StoppingRule, TotalEnergy
     from soar_fenicsx.results.checkpoint import Checkpoint
-    from soar_fenicsx.results.loading import SavedResult, load_result
+    from soar_fenicsx.results.record import Source
 
-__version__ = "0.1.0"
+__version__ = VERSION
 
 __all__ = [
     "CGLS",
@@ -72,16 +73,16 @@ __all__ = [
 
 _MODULES = {
     "inversion.checks": ["check_operator"],
-    "inversion.problem": ["SourceProblem"],
+    "physics.elliptic": ["SourceProblem"],
     "inversion.reconstruct": ["reconstruct", "reconstruct_batch"],
     "inversion.result": ["Result"],
-    "inversion.simulation": ["simulate"],
-    "inversion.sources": ["Source"],
+    "physics.simulation": ["simulate"],
+    "results.record": ["Source"],
     "results.checkpoint": ["Checkpoint"],
-    "results.loading": ["SavedResult", "load_result"],
+    "plots.saved": ["SavedResult", "load_result"],
     "physics.light": ["Band", "BioluminescenceProblem"],
     "examples": ["paper_example", "write_example"],
-    "case.building": ["load_case"],
+    "case.study": ["load_case"],
     "regularization.methods": [
         *("CGLS", "DRM", "SOAR", "Landweber", "Method", "Nesterov", "NuMethod", "Tikhonov")
     ],
@@ -94,7 +95,7 @@ def __getattr__(name: str) -> Any:
     module = next((module for module, names in _MODULES.items() if name in names), None)
     if module is None:
         raise AttributeError(f"module 'soar_fenicsx' has no attribute '{name}'")
-    if module != "results.loading":
+    if module != "plots.saved":
         importlib.import_module("soar_fenicsx.runtime.requirements").require_dolfinx()
     return getattr(importlib.import_module(f"soar_fenicsx.{module}"), name)
 

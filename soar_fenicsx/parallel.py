@@ -1,5 +1,6 @@
 """Work that one rank does, or that may fail on some only, without leaving the rest waiting."""
 
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -7,6 +8,19 @@ from mpi4py import MPI
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from soar_fenicsx.errors import InputError
+
+_lasting: list[MPI.Comm] = [MPI.COMM_SELF, MPI.COMM_WORLD]
+
+
+def lasting(comm: MPI.Comm) -> MPI.Comm:
+    """The same ranks, in a communicator that outlives any mesh. Collective."""
+    for known in _lasting:
+        if comm.Compare(known) in (MPI.IDENT, MPI.CONGRUENT):
+            return known
+    _lasting.append(comm.Dup())
+    return _lasting[-1]
 
 
 @contextmanager
@@ -36,3 +50,15 @@ def reduce(comm: MPI.Comm, local: ArrayLike, op: MPI.Op = MPI.SUM) -> NDArray[np
     if comm.size > 1:
         comm.Allreduce(MPI.IN_PLACE, combined, op)
     return combined
+
+
+def require_agreement(comm: MPI.Comm, name: str, value: object) -> None:
+    """Refuse an array, or anything with a repr, that is not the same on all ranks."""
+    if comm.size == 1:
+        return
+    content = value.tobytes() if isinstance(value, np.ndarray) else repr(value).encode()
+    if len(set(comm.allgather(zlib.crc32(content)))) > 1:
+        raise InputError(
+            f"{name} must be the same on all ranks. Give each rank all of it (`comm.allgather` "
+            "joins their parts), and seed any random numbers."
+        )

@@ -10,6 +10,7 @@ import numpy as np
 import soar_fenicsx as soar
 from soar_fenicsx.case.distribution import distribute
 from soar_fenicsx.formats.meshes import Ball, mesh_shape
+from soar_fenicsx.inversion.plan import make_plan
 
 comm = MPI.COMM_WORLD
 
@@ -60,3 +61,10 @@ def square(cells=16, **options):
 def gap(first, second):
     """The relative difference of two results' sources on one mesh."""
     return first.error(second.source)
+
+
+def formulation(problem, **options):
+    """K and y of a problem with one channel."""
+    plan = make_plan(problem, None, "none", options)
+    posed = problem.model([problem], plan.work(problem.data)).formulation()
+    return posed.parts[0], posed.right_side()

@@ -14,7 +14,7 @@ from soar_fenicsx.errors import InputError, naming, warn
 from soar_fenicsx.formats.meshes import find_group
 from soar_fenicsx.formats.tables import OpticsRow, band_key, read_optics
 from soar_fenicsx.parallel import on_root
-from soar_fenicsx.pde.forms import Coefficient
+from soar_fenicsx.pde.sampling import Values
 from soar_fenicsx.physics.light import Band
 
 # That of soft tissue in visible light.
@@ -142,7 +142,7 @@ class Optics:
         absorption, scattering = ({label: pair[i] for label, pair in pairs.items()} for i in (0, 1))
         return Band(mua=absorption, musp=scattering, weight=weight, name=name)
 
-    def refractive_index(self) -> Coefficient:
+    def refractive_index(self) -> Values:
         stated = any(tissue.indices for tissue in self.tissues.values())
         if self.model.refractive_index is not None:
             if stated or not self.tissues:

@@ -56,9 +56,12 @@ def data_files(case: Case, folder: Path) -> list[Path]:
     return files
 
 
-def is_batch(case: Case, folder: Path) -> bool:
+def names_many_files(case: Case, folder: Path) -> bool:
+    """Whether `data.file` is a list or a pattern, however few files that makes."""
     name = case.data.file
-    return not isinstance(name, str) or (glob.has_magic(name) and not (folder / name).exists())
+    if not isinstance(name, str):
+        return name is not None
+    return glob.has_magic(name) and not (folder / name).exists()
 
 
 def _natural(name: str) -> list[str | int]:

@@ -7,7 +7,7 @@ from typing import Any
 from soar_fenicsx.case import schema
 from soar_fenicsx.errors import InputError, naming, warn
 from soar_fenicsx.inversion.plan import Stop
-from soar_fenicsx.inversion.problem import Values
+from soar_fenicsx.pde.sampling import Values
 from soar_fenicsx.regularization.methods import METHODS, Method
 from soar_fenicsx.regularization.stopping import Morozov, TotalEnergy
 
@@ -57,11 +57,10 @@ def options(
     """The keyword arguments of `reconstruct`.
 
     Args:
-        formulation: The problem's default.
+        formulation: The one that will be used.
         source: Turns a quantity into a source.
     """
     given = table.given(*_OPTION_KEYS)
-    formulation = table.formulation or formulation
     if formulation != "ccbm" and given.pop("coupling", None):
         _ignore(["coupling"], f'formulation = "{formulation}"')
     starts = table.given("initial", "velocity")

@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from soar_fenicsx.case.building import Study
+from soar_fenicsx.case.study import Study
 from soar_fenicsx.errors import InputError, naming
 from soar_fenicsx.formats.formula import Formula
-from soar_fenicsx.inversion.problem import Problem, padded
-from soar_fenicsx.inversion.simulation import simulate, spot
 from soar_fenicsx.parallel import together
-from soar_fenicsx.pde.domain import Domain
-from soar_fenicsx.pde.surface import Surface
+from soar_fenicsx.pde.body import Body
+from soar_fenicsx.pde.sampling import padded
+from soar_fenicsx.physics.base import BodyProblem
+from soar_fenicsx.physics.simulation import simulate, spot
 from soar_fenicsx.regularization.operator import Array
 
 _DEFAULT_NOISE = 0.01
 
 
-def true_source(study: Study, problem: Problem) -> Array | None:
+def true_source(study: Study, problem: BodyProblem) -> Array | None:
     """At the nodes of a problem's Ω0, if the case states one."""
     return _stated_source(study, problem) if _states_source(study) else None
 
@@ -24,11 +24,11 @@ def _states_source(study: Study) -> bool:
     return study.case.simulate.source is not None or bool(study.case.simulate.spots)
 
 
-def _stated_source(study: Study, problem: Problem) -> Array:
+def _stated_source(study: Study, problem: BodyProblem) -> Array:
     table, key = study.case.simulate, "simulate.source"
-    total = problem.on_region(key, study.source(problem, key, table.source or 0.0))
+    total = problem.support.nodal(key, study.source(problem, key, table.source or 0.0))
     with naming("simulate.spots"):
-        return sum((spot(problem.region.domain, **vars(s)) for s in table.spots), total)
+        return sum((spot(problem.support, **vars(s)) for s in table.spots), total)
 
 
 def simulated_noise(study: Study) -> float:
@@ -44,13 +44,15 @@ def simulated(study: Study) -> dict[str, Array]:
             'There is nothing to simulate. Give [simulate] a source, as in source = "1 + x", '
             "or spots, as in spots = [{ position = [0, 0, 0], power = 1 }]."
         )
-    points = Surface(Domain(geometry.loaded.mesh)).all_points
+    points = Body(geometry.loaded.mesh).surface.all_points
     with together(study.comm), naming("simulate"):
         points = points[Formula(table.where or "1")(padded(points)) != 0]
         flux = None if table.neumann is None else Formula(str(table.neumann))(padded(points))
         if not len(points):
             raise InputError("`where` holds at no point of the boundary.")
-    problem = study.forward_problem(geometry.refined(table.refine), points, flux)
+    setup = study.setup_on(geometry.refined(table.refine))
+    blank, names = setup.blank(points, flux)
+    problem = setup.problem([blank])
     values = simulate(
         problem,
         _stated_source(study, problem),
@@ -58,7 +60,6 @@ def simulated(study: Study) -> dict[str, Array]:
         distribution=table.distribution,
         seed=table.seed,
     )
-    names = [f"{r.band}nm" if r.band else "value" for r in problem.readings]
     columns = dict(zip("xyz", points.T, strict=False))
-    columns |= zip(names if study.case.is_light else ["g1"], np.atleast_2d(values.T), strict=True)
+    columns |= zip(names, np.atleast_2d(values.T), strict=True)
     return columns if flux is None else columns | {"g2": flux}

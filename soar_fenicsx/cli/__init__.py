@@ -131,7 +131,7 @@ def check(
     case: CaseFile, overrides: Overrides = None, quiet: Quiet = False, as_json: Json = False
 ) -> None:
     """Do everything short of solving, and say what was understood."""
-    _run("solving.check", case, overrides or [], quiet=quiet, as_json=as_json)
+    _run("checking.check", case, overrides or [], quiet=quiet, as_json=as_json)
 
 
 @app.command()

@@ -8,8 +8,8 @@ from typing import Any
 
 from mpi4py import MPI
 
-from soar_fenicsx.case.building import Study
 from soar_fenicsx.case.simulating import true_source
+from soar_fenicsx.case.study import Study
 from soar_fenicsx.cli.console import Console
 from soar_fenicsx.errors import InputError, SolverError, warn
 from soar_fenicsx.formats.tables import write_csv
@@ -20,7 +20,6 @@ from soar_fenicsx.parallel import on_root
 from soar_fenicsx.regularization.methods import METHODS
 from soar_fenicsx.regularization.stopping import Never
 from soar_fenicsx.results.folder import Staging, check_writable
-from soar_fenicsx.results.saving import facts
 from soar_fenicsx.results.sentences import understood
 
 comm = MPI.COMM_WORLD
@@ -41,10 +40,10 @@ def compare(
 ) -> None:
     study = Study(case, overrides, comm, solving=True)
     on_root(comm, lambda: check_writable(output, ["compare.csv", "compare.png"]))
-    if len(study.files) > 1:
-        warn(f"Of the {len(study.files)} data files, only {study.files[0]} is compared on.")
+    if (count := len(study.measurements)) > 1:
+        warn(f"Of the {count} data sets, only {study.measurements[0].name} is compared on.")
     problem, rows, histories = study.problems[0], [], {}
-    console.say(*understood(facts(problem)))
+    console.say(*understood(problem.facts()))
     truth = true_source(study, problem)
     # An untimed run, so that the first method does not pay for the factorizations of all.
     console.progress("Setting up")

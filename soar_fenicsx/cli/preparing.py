@@ -6,8 +6,8 @@ from pathlib import Path
 from mpi4py import MPI
 
 from soar_fenicsx import examples
-from soar_fenicsx.case.building import Study
 from soar_fenicsx.case.simulating import simulated, simulated_noise
+from soar_fenicsx.case.study import Study
 from soar_fenicsx.cli.console import Console
 from soar_fenicsx.errors import InputError
 from soar_fenicsx.formats.tables import write_csv

@@ -29,10 +29,8 @@ def reproduce(console: Console, tables: Sequence[int], output: Path, pictures: b
             for done, result in enumerate(bench.reproduce(runs), 1):
                 found[result.entry] = result
                 console.progress(f"Example {example}", done, len(runs))
-            grids[example], solves = (
-                _sources(bench, found, example),
-                solves + bench.problem.channels[0].equation.tally.solves,
-            )
+            grids[example] = _sources(bench, found, example)
+            solves += bench.model.cost().solves
     for theirs, their_grids in comm.allgather((found, grids)):
         found, grids = found | theirs, grids | their_grids
     rows = [found[entry].row() for entry in wanted]
@@ -56,7 +54,7 @@ def _sources(bench: Bench, found: dict[Entry, Reproduced], example: int) -> Grid
     """The true source, and each method's of Table 9 at its lowest noise."""
     shown = [r for e, r in found.items() if (e.table, e.example, e.noise) == (9, example, 0.05)]
     recovered = {r.entry.method: r.source for r in sorted(shown, key=lambda r: r.entry.method)}
-    domain = bench.problem.region.domain
+    domain = bench.problem.support.region.domain
     return Grid(domain.points, domain.space.dofmap.list.copy(), {"true": bench.truth, **recovered})
 
 

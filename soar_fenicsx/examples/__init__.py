@@ -12,17 +12,17 @@ from mpi4py import MPI
 
 from dolfinx.fem import Function
 
-from soar_fenicsx.case.building import Study
 from soar_fenicsx.case.simulating import simulated
+from soar_fenicsx.case.study import Study
 from soar_fenicsx.errors import InputError, suggest
 from soar_fenicsx.examples.phantom import mouse_mesh
 from soar_fenicsx.formats.formula import Formula
 from soar_fenicsx.formats.meshes import Ball, MeshArrays, mesh_shape, write_gmsh
 from soar_fenicsx.formats.tables import write_csv
-from soar_fenicsx.inversion.problem import Problem
-from soar_fenicsx.inversion.simulation import perturbed
 from soar_fenicsx.paper.examples import SETTINGS, noise_free
 from soar_fenicsx.parallel import on_root
+from soar_fenicsx.physics.elliptic import SourceProblem
+from soar_fenicsx.physics.simulation import perturbed
 from soar_fenicsx.results.folder import check_writable
 from soar_fenicsx.runtime.disk import atomic_file, explained
 
@@ -38,7 +38,7 @@ MESHES: dict[str, Callable[[], MeshArrays]] = {
 class Example(NamedTuple):
     """A problem, and the source that its data came from."""
 
-    problem: Problem
+    problem: SourceProblem
     truth: Function
 
 
@@ -78,6 +78,6 @@ def paper_example(
     if number not in SETTINGS:
         raise InputError(f"The paper has the examples 1 and 2, not {number!r}.")
     exact = noise_free(SETTINGS[number], comm)
-    problem = exact.with_data(perturbed(exact.readings[0].values, noise, "uniform", seed))
-    truth = problem.on_region("truth", Formula(SETTINGS[number].source))
-    return Example(problem, problem.region.domain.function(truth, "true_source"))
+    problem = exact.with_data(perturbed(exact.data.values, noise, "uniform", seed))
+    truth = problem.support.nodal("truth", Formula(SETTINGS[number].source))
+    return Example(problem, problem.support.function(truth, "true_source"))

@@ -4,11 +4,10 @@ from typing import NamedTuple, Unpack
 
 import numpy as np
 
-from soar_fenicsx.inversion.operators import Operators
+from soar_fenicsx.inversion.least_squares import formulate
 from soar_fenicsx.inversion.plan import Options, make_plan
-from soar_fenicsx.inversion.problem import Problem
-from soar_fenicsx.pde.source_space import SourceSpace
 from soar_fenicsx.regularization.operator import Operator, Stacked
+from soar_fenicsx.seam.problem import Problem
 
 
 class OperatorCheck(NamedTuple):
@@ -30,8 +29,8 @@ class OperatorCheck(NamedTuple):
 def check_operator(problem: Problem, **options: Unpack[Options]) -> OperatorCheck:
     """Test the operator that `reconstruct` would use with these options. Collective."""
     plan = make_plan(problem, None, "none", options)
-    space = SourceSpace(problem.region, plan.source_space)
-    return examine(Stacked(Operators([problem], plan).formulations(space)))
+    model = problem.model([problem], plan.work(problem.data))
+    return examine(Stacked(formulate(model).parts))
 
 
 def examine(operator: Operator) -> OperatorCheck:

@@ -1,21 +1,35 @@
-"""The options of a reconstruction, checked and completed."""
+"""The first stage: the options of a reconstruction, checked and completed."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
-from numbers import Integral
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from numbers import Integral, Real
 from typing import Any, Literal, TypedDict, get_args
 
+import numpy as np
+
 from soar_fenicsx.errors import InputError, require_positive, suggest
-from soar_fenicsx.inversion.problem import Problem, Values
+from soar_fenicsx.inversion.automatic_stop import PROBES
+from soar_fenicsx.parallel import require_agreement
 from soar_fenicsx.regularization.methods import METHODS, SOAR, Method
+from soar_fenicsx.regularization.operator import Array
 from soar_fenicsx.regularization.progress import Progress, Store
 from soar_fenicsx.regularization.stopping import Never, StoppingRule, TotalEnergy
+from soar_fenicsx.seam.kind import Kind
+from soar_fenicsx.seam.model import FormulationName, SolverName, Work
+from soar_fenicsx.seam.problem import Problem
+from soar_fenicsx.seam.readings import DataSet
+from soar_fenicsx.seam.support import Values
 
-FormulationName = Literal["ccbm", "boundary", "kohn-vogelius"]
 SourceSpaceName = Literal["L2", "H1"]
-SolverName = Literal["auto", "direct", "multigrid"]
 type Stop = StoppingRule | Literal["auto", "none"]
+
+# What a run is expected to take, for the choice of a solver: the fast path on the paper's examples,
+# and a plain loop that a rule ends.
+_KRYLOV_SOLVES, _PLAIN_STEPS = 20, 5000
+# More bins than these, in all and in each channel, found a mouse's sources no better.
+_BINS, _FEWEST_BINS = 640, 160
+_TABULATED_AT_ONCE = 64
 
 
 class Options(TypedDict, total=False):
@@ -60,8 +74,14 @@ class Options(TypedDict, total=False):
 
 @dataclass(frozen=True)
 class Plan:
-    """A method, a rule (None to stop automatically) and all `Options`."""
+    """A method, a rule (None to stop automatically) and all `Options`.
 
+    Attributes:
+        spelled: `initial` and `velocity` in words; they themselves are at the nodes.
+    """
+
+    kind: Kind = field(repr=False)
+    spelled: Mapping[str, float | str] = field(repr=False)
     method: Method
     stop: StoppingRule | None
     formulation: FormulationName = "ccbm"
@@ -72,8 +92,8 @@ class Plan:
     depth_weighting: bool = False
     focus: bool = False
     bins: int | None = None
-    initial: Values | None = field(default=None, repr=False)
-    velocity: Values | None = field(default=None, repr=False)
+    initial: Array | None = field(default=None, repr=False)
+    velocity: Array | None = field(default=None, repr=False)
     max_iterations: int = 50_000
     fast: bool = True
     linear_solver: SolverName = field(default="auto", repr=False)
@@ -91,12 +111,47 @@ class Plan:
         return self.bounded or self.depth_weighting
 
     @property
+    def projected(self) -> bool:
+        return self.fast and self.method.krylov
+
+    @property
+    def shares_operator(self) -> bool:
+        """Whether data sets can go side by side: the weights of a misfit follow its data."""
+        return self.projected and self.formulation != "boundary" and not self.lumped
+
+    def bins_for(self, data: DataSet) -> int:
+        return self.bins or max(_BINS // len(data.channels), _FEWEST_BINS)
+
+    def work(self, data: DataSet, columns: int = 1, runs: int = 1) -> Work:
+        """What `runs` groups of so many data sets ask of their model."""
+        block = columns + PROBES * (self.stop is None)
+        solves = _KRYLOV_SOLVES * block
+        if not self.projected:
+            solves = 2 * min(self.max_iterations, _PLAIN_STEPS) * block
+        elif self.lumped:
+            solves, block = solves + self.bins_for(data), _TABULATED_AT_ONCE
+        busy = self.stop is None or self.formulation != "ccbm" or block == _TABULATED_AT_ONCE
+        return Work(
+            self.formulation,
+            self.coupling,
+            "lumped" if self.lumped else self.source_space,
+            self.linear_solver,
+            self.petsc_options,
+            solves=runs * solves,
+            predictions=runs * (solves // 2 if busy else 2 * block),
+            block=block,
+        )
+
+    @property
     def method_name(self) -> str:
         kind = type(self.method)
         return next((name for name, known in METHODS.items() if known is kind), kind.__name__)
 
     def __post_init__(self) -> None:
         require_positive(coupling=self.coupling, max_iterations=self.max_iterations, bins=self.bins)
+        for name, (kind, words) in _TYPES.items():
+            if not isinstance(value := getattr(self, name), kind):
+                raise InputError(f"{name} must be {words}, but is {value!r:.60}.")
         for name, kind in _CHOICES.items():
             if (value := getattr(self, name)) not in get_args(kind):
                 raise InputError(f"Unknown {name} '{value}'. {suggest(str(value), get_args(kind))}")
@@ -133,6 +188,13 @@ class Plan:
         ]
 
 
+_TYPES: dict[str, tuple[Any, str]] = {
+    **dict.fromkeys(("lower", "upper"), (Real, "a number")),
+    **dict.fromkeys(("depth_weighting", "focus", "fast"), (Integral | np.bool_, "True or False")),
+    "petsc_options": (Mapping, "a mapping from names to values"),
+    "progress": (Callable | None, "a function"),
+    "checkpoint": (Store | None, "a Checkpoint"),
+}
 _CHOICES = {
     "formulation": FormulationName,
     "source_space": SourceSpaceName,
@@ -142,16 +204,18 @@ _CHOICES = {
 
 def make_plan(problem: Problem, method: Method | None, stop: Stop, options: Options) -> Plan:
     """The problem's defaults give way to whatever the options or the method rule out."""
+    if not hasattr(problem, "model"):
+        raise InputError(f"problem must be a SourceProblem or its like, not {problem!r:.60}.")
     method = SOAR() if method is None else method
     if not isinstance(method, Method):
         raise InputError(f"method must be an instance of Method, such as SOAR(), not {method!r}.")
     if not isinstance(stop, StoppingRule) and stop not in ("auto", "none"):
         raise InputError(f'stop must be "auto", "none" or a StoppingRule, not {stop!r}.')
-    valid = [item.name for item in fields(Plan)[2:]]
+    valid = list(Options.__annotations__)
     if unknown := next((name for name in options if name not in valid), None):
         raise InputError(f"Unknown option '{unknown}'. {suggest(unknown, valid)}")
     given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
-    defaults = dict(problem.defaults)
+    defaults = dict(problem.kind.options)
     if given.get("focus"):
         defaults["lower"] = 0.0
     if given.get("source_space") == "H1":
@@ -161,4 +225,16 @@ def make_plan(problem: Problem, method: Method | None, stop: Stop, options: Opti
     if (defaults | given).get("lower") != 0 or stop != "auto":
         defaults["focus"] = False
     rule = stop if isinstance(stop, StoppingRule) else Never() if stop == "none" else None
-    return Plan(method, rule, **(defaults | given))
+    starts = {name: given.get(name) for name in ("initial", "velocity")}
+    spelled = {name: _spelled(start) for name, start in starts.items()}
+    given |= {name: problem.support.nodal(name, given[name]) for name in starts if name in given}
+    plan = Plan(problem.kind, spelled, method, rule, **(defaults | given))
+    numbers = [repr(v) for v in vars(plan).values() if isinstance(v, Real | str)]
+    require_agreement(problem.support.comm, "The options", numbers)
+    return plan
+
+
+def _spelled(source: Values | None) -> float | str:
+    if source is None or isinstance(source, int | float):
+        return source or 0.0
+    return getattr(source, "text", "a function")

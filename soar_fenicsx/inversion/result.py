@@ -1,21 +1,52 @@
 """What a reconstruction returns."""
 
 import html
-from dataclasses import asdict, dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
-import numpy as np
-from dolfinx.fem import Function
-
-from soar_fenicsx.inversion.problem import Problem, Values
-from soar_fenicsx.inversion.sources import Source
+from soar_fenicsx import plots
+from soar_fenicsx.errors import InputError
 from soar_fenicsx.parallel import on_root
 from soar_fenicsx.regularization.operator import Array
+from soar_fenicsx.results.record import FORMAT_VERSION, Columns, Record, Source
+from soar_fenicsx.results.sentences import findings
+from soar_fenicsx.seam.support import Support, Values
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+class Nodal:
+    """Arrays over this rank's nodes of Ω0, and a way back to their mesh."""
+
+    def __init__(self, support: Support, arrays: dict[str, Array]) -> None:
+        self.arrays = {name: array.copy() for name, array in arrays.items()}
+        self._recipe: Callable[[], Support] | None = support.recipe()
+        if support.comm.size > 1:  # Making them takes all ranks, and one alone may ask for them.
+            self.functions  # noqa: B018
+
+    def support(self) -> Support:
+        if self._recipe is None:
+            raise InputError(
+                "A pickled result keeps its numbers, but not its mesh. To keep the source too, "
+                "call `save` and read the folder with `load_result`."
+            )
+        return self._recipe()
+
+    @cached_property
+    def functions(self) -> dict[str, Any]:
+        support = self.support()
+        return {name: support.function(array, name) for name, array in self.arrays.items()}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"arrays": self.arrays, "_recipe": None}
+
+    def __deepcopy__(self, _: object) -> Self:
+        return self
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -23,8 +54,7 @@ class Result:
     """A source and how it was found. All but the Functions is the same on every rank.
 
     Attributes:
-        source: p, on the mesh of Ω0.
-        sources: Its distinct parts, strongest first.
+        sources: The distinct parts of the source, strongest first.
         total_power: ∫ p.
         iterations: The steps taken.
         stop_reason: The name of the rule that stopped them, or "max_iterations".
@@ -37,10 +67,8 @@ class Result:
         fit: Columns with a row for each measurement.
         timings: Seconds.
         blind: With bounds or depth weighting, the parts of Ω0 that the data cannot see.
-        detection_limit: With these, the power that would go unnoticed at each place.
     """
 
-    source: Function
     sources: list[Source]
     total_power: float
     iterations: int
@@ -50,36 +78,42 @@ class Result:
     noise: dict[str, float | None]
     doubts: list[str]
     settings: dict[str, Any]
-    history: dict[str, Array]
-    fit: dict[str, np.ndarray]
+    history: Columns
+    fit: Columns
     timings: dict[str, float]
     blind: dict[str, Any] | None
-    detection_limit: Function | None
-    _problem: Problem
-    _candidates: dict[str, np.ndarray] = field(default_factory=dict)
+    _nodal: Nodal
+    _more: dict[str, Any]
+    _facts: dict[str, Any]
+    _compared: Columns
+
+    @property
+    def source(self) -> Any:
+        """p, as a Function on the mesh of Ω0."""
+        return self._nodal.functions["source"]
+
+    @property
+    def detection_limit(self) -> Any:
+        """With bounds or depth weighting, a Function of the power that would go unnoticed."""
+        return self._nodal.functions.get("detection_limit")
 
     def error(self, truth: Values) -> float:
         """‖p − truth‖/‖truth‖ in L²(Ω0), with the truth interpolated at the nodes. Collective."""
-        domain = self._problem.region.domain
-        true = self._problem.on_region("truth", truth)[:, None]
-        found = self.source.x.array[: domain.owned, None].real
-        return float(domain.l2.norm(found - true)[0] / (domain.l2.norm(true)[0] or 1.0))
+        support = self._nodal.support()
+        true, norm = support.nodal("truth", truth)[:, None], support.l2.norm
+        return float(norm(self._nodal.arrays["source"][:, None] - true)[0] / (norm(true)[0] or 1.0))
 
     def save(self, folder: str | PathLike[str], *, plots: bool = True) -> None:
         """Write a result folder, with pictures and a report unless told not to. Collective."""
-        from soar_fenicsx.plots import draw
-        from soar_fenicsx.results.saving import save_result
-
-        save_result(self, Path(folder))
-        if plots:
-            on_root(self._problem.body.comm, lambda: draw(Path(folder)))
+        write(self, Path(folder), pictures=plots)
 
     def plot(self) -> "Figure | None":
         """A Matplotlib figure of the source, on rank 0. Collective."""
-        from soar_fenicsx.results.saving import snapshot
+        from soar_fenicsx.results.saving import gathered
 
-        saved = snapshot(self)
-        return saved.plot() if saved else None
+        support = self._nodal.support()
+        whole = gathered(_piece(self, support), support.comm)
+        return plots.source_figure(whole) if whole else None
 
     def summary(self) -> dict[str, Any]:
         """The numbers of the result, ready for JSON."""
@@ -87,14 +121,42 @@ class Result:
         return {
             **{name: getattr(self, name) for name in names},
             "sources": [asdict(source) for source in self.sources],
+            **self._more,
             "trusted": not self.doubts,
             **{name: getattr(self, name) for name in ("doubts", "blind", "settings", "timings")},
         }
 
     def __repr__(self) -> str:
-        from soar_fenicsx.results.sentences import findings
-
-        return "\n".join(findings(self.summary()))
+        return "\n".join(findings(self._facts | self.summary()))
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(repr(self))}</pre>"
+
+
+def write(
+    result: Result,
+    folder: Path,
+    notes: Mapping[str, Any] = {},
+    arrays: Mapping[str, Array] = {},
+    *,
+    pictures: bool = False,
+) -> dict[str, Any]:
+    """Save a result with further entries and nodal arrays, and return its summary. Collective."""
+    from soar_fenicsx.results.saving import save
+
+    support = result._nodal.support()
+    piece = _piece(result, support, notes, arrays)
+    save(piece, folder, support.comm)
+    if pictures:
+        on_root(support.comm, lambda: plots.draw(folder))
+    return piece.summary
+
+
+def _piece(
+    result: Result, support: Support, notes: Mapping[str, Any] = {}, more: Mapping[str, Array] = {}
+) -> Record:
+    """This rank's part of a result folder."""
+    summary = {"format_version": FORMAT_VERSION, **result.summary(), "warnings": []}
+    grid, outline = support.grid({**result._nodal.arrays, **more}), support.outline()
+    summary |= {**result._facts, **notes}
+    return Record(summary, grid, outline, result.history, result.fit, result._compared)

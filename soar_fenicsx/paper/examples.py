@@ -9,9 +9,9 @@ import numpy as np
 from soar_fenicsx.case.distribution import LoadedMesh, distribute
 from soar_fenicsx.formats.formula import Formula
 from soar_fenicsx.formats.meshes import Ball, Box, MeshArrays, Shape, mesh_shape
-from soar_fenicsx.inversion.problem import SourceProblem
-from soar_fenicsx.inversion.simulation import simulate
 from soar_fenicsx.parallel import on_root
+from soar_fenicsx.physics.elliptic import SourceProblem
+from soar_fenicsx.physics.simulation import simulate
 from soar_fenicsx.regularization.operator import Array
 
 # Four halvings take the paper's meshes of about 600 nodes to its data meshes of about 150,000.

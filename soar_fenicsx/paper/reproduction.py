@@ -9,12 +9,11 @@ from mpi4py import MPI
 import numpy as np
 
 from soar_fenicsx.formats.formula import Formula
-from soar_fenicsx.inversion.operators import Operators
+from soar_fenicsx.inversion.least_squares import formulate
 from soar_fenicsx.inversion.plan import make_plan
-from soar_fenicsx.inversion.simulation import perturbed
 from soar_fenicsx.paper.examples import SETTINGS, noise_free
 from soar_fenicsx.paper.published import TOLERANCE, Entry
-from soar_fenicsx.pde.source_space import SourceSpace
+from soar_fenicsx.physics.simulation import perturbed
 from soar_fenicsx.regularization.fast import UntilStopped, iterate_projected
 from soar_fenicsx.regularization.operator import Array, Indices
 from soar_fenicsx.regularization.progress import Watch
@@ -88,20 +87,20 @@ class Bench:
 
     def __init__(self, example: int) -> None:
         self.problem = noise_free(SETTINGS[example], MPI.COMM_SELF)
-        self.truth = self.problem.on_region("truth", Formula(SETTINGS[example].source))
+        self.truth = self.problem.support.nodal("truth", Formula(SETTINGS[example].source))
         plan = make_plan(self.problem, None, "none", {"coupling": 1.0, "linear_solver": "direct"})
-        self.operator = Operators([self.problem], plan).formulation(
-            0, SourceSpace(self.problem.region)
-        )
+        self.model = self.problem.model([self.problem], plan.work(self.problem.data))
+        self._formulation = formulate(self.model)
+        [self.operator] = self._formulation.parts
         self._data: dict[tuple[float, int], Array] = {}
 
     def _right_sides(self, noise: float, draws: int) -> Array:
         if (noise, draws) not in self._data:
-            exact, rows = self.problem.readings[0].values, self.operator.sensors.rows
+            exact, rows = self.problem.data.values, self.model.rows
             noisy = np.column_stack(
                 [perturbed(exact, noise, "uniform", seed) for seed in range(draws)]
             )
-            self._data[noise, draws] = self.operator.right_side(noisy[rows])
+            self._data[noise, draws] = self._formulation.right_side_of(noisy[rows])
         return self._data[noise, draws]
 
     def reproduce(self, entries: Sequence[Entry]) -> Iterator[Reproduced]:

@@ -10,11 +10,13 @@ from dolfinx.fem import Function
 from dolfinx.mesh import CellType, Mesh
 
 from soar_fenicsx.errors import InputError
-from soar_fenicsx.parallel import reduce
+from soar_fenicsx.parallel import lasting, reduce
 from soar_fenicsx.pde import forms
-from soar_fenicsx.pde.matrices import Rows, Sparse, sparsity
+from soar_fenicsx.pde.matrices import Rows, Sparse, free_dropped, sparsity
+from soar_fenicsx.pde.spaces import linear_space, new_function
 from soar_fenicsx.regularization.operator import Array, Indices, Space
 from soar_fenicsx.runtime.forms import compile_form
+from soar_fenicsx.seam.support import Graph
 
 
 class Domain:
@@ -22,12 +24,18 @@ class Domain:
 
     def __init__(self, mesh: Mesh) -> None:
         simplex = mesh.topology.cell_type in (CellType.triangle, CellType.tetrahedron)
-        if not simplex or mesh.geometry.dim != mesh.topology.dim:
+        if not simplex:
             raise InputError("The mesh must have triangles in 2D or tetrahedra in 3D.")
+        if mesh.geometry.dim != mesh.topology.dim:
+            raise InputError(
+                "The mesh's triangles have a third coordinate. If it is flat, read it with "
+                "gdim=2; a curved surface is no body."
+            )
         if mesh.geometry.x.dtype != np.float64:
             raise InputError("The mesh must have double-precision coordinates.")
-        self.mesh, self.comm, self.dimension = mesh, mesh.comm, mesh.topology.dim
-        self.space = dolfinx.fem.functionspace(mesh, ("Lagrange", 1))
+        self.mesh, self.comm, self.dimension = mesh, lasting(mesh.comm), mesh.topology.dim
+        free_dropped(self.comm)
+        self.space = linear_space(mesh)
         self.nodes = self.space.dofmap.index_map
         self.owned: int = self.nodes.size_local
         self.owned_cells: int = mesh.topology.index_map(self.dimension).size_local
@@ -77,7 +85,7 @@ class Domain:
         return Space(self.ids, self.mass, self.comm)
 
     def function(self, values: Array, name: str = "f") -> Function:
-        function = Function(self.space, name=name)
+        function = new_function(self.space, name)
         function.x.array[: self.owned] = values
         function.x.scatter_forward()
         return function
@@ -94,3 +102,36 @@ class Domain:
         values = np.ones(nodes.size) if weights is None else weights.flatten()
         rows = Rows(np.arange(count + 1) * width, self.to_global[nodes].ravel(), values)
         return Sparse.from_rows(rows, self.owned, self.comm)
+
+    def midpoints(self) -> Array:
+        """Of the local cells."""
+        every = np.arange(len(self.space.dofmap.list), dtype=np.int32)
+        return dolfinx.mesh.compute_midpoints(self.mesh, self.dimension, every)[:, : self.dimension]
+
+    def averaged(self, values: Array) -> Array:
+        """From the corners of the owned cells to the nodes, weighted by the cells' measures."""
+        corners, sums = self.local_points[self.cell_nodes], []
+        measures = abs(np.linalg.det(corners[:, 1:] - corners[:, :1]))[:, None]
+        for weights in (measures * values, measures):
+            vector = dolfinx.la.vector(self.nodes, dtype=np.float64)
+            np.add.at(vector.array, self.cell_nodes, weights)
+            vector.scatter_reverse(dolfinx.la.InsertMode.add)
+            sums.append(vector.array[: self.owned].copy())
+        return sums[0] / sums[1]
+
+    def barycentric(self, cells: np.ndarray, points: Array) -> Array:
+        """The coordinates of a point in each of some local cells."""
+        corners = self.local_points[self.space.dofmap.list[cells]]
+        edges, offsets = corners[:, 1:] - corners[:, :1], points - corners[:, 0]
+        inner = np.linalg.solve(edges.mT, offsets[..., None])[..., 0]
+        return np.column_stack([1 - inner.sum(axis=1), inner])
+
+    def graph(self) -> Graph:
+        rows, first = self.mass.rows(), self.nodes.local_range[0]
+        ends = rows.columns - first
+        remote = (ends < 0) | (ends >= self.owned)
+        others, ends[remote] = np.unique(rows.columns[remote], return_inverse=True)
+        ends[remote] += self.owned
+        fetch = self.mass.with_rows(Rows(np.arange(len(others) + 1), others, np.ones(len(others))))
+        origins = np.repeat(np.arange(self.owned, dtype=np.int32), np.diff(rows.pointers))
+        return Graph(rows.pointers[:-1], origins, ends, lambda v: np.append(v, fetch(v[:, None])))

@@ -4,6 +4,8 @@ Counting at the nodes shows where such facets can lie. DOLFINx then makes the fa
 layer of cells there, in a small share of the time and the memory.
 """
 
+from functools import cached_property
+
 import dolfinx
 import numpy as np
 from dolfinx.common import IndexMap
@@ -26,6 +28,13 @@ class Facets:
         node_of_vertex = np.zeros(len(part.local_points), dtype=np.int32)
         node_of_vertex[_table(part, part.dimension, 0)] = layer.body.cell_nodes[layer.cells]
         self.nodes = node_of_vertex[_table(part, part.dimension - 1, 0)[indices]]
+
+    @cached_property
+    def cells(self) -> np.ndarray:
+        """For exterior facets, the layer's cell behind each."""
+        part = self.layer.domain
+        links = part.mesh.topology.connectivity(part.dimension - 1, part.dimension)
+        return links.array[links.offsets[self.indices]]
 
     def in_body(self) -> np.ndarray:
         """The numbers of exterior facets in the body's mesh, which makes all of its facets."""

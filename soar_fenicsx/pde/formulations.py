@@ -7,8 +7,8 @@ import numpy as np
 from petsc4py import PETSc
 
 from soar_fenicsx.parallel import reduce
+from soar_fenicsx.pde.channel import Channel
 from soar_fenicsx.pde.coupled import CoupledSolver
-from soar_fenicsx.pde.equation import Channel
 from soar_fenicsx.pde.planning import Budget
 from soar_fenicsx.pde.solvers import RealSolver, Solver
 from soar_fenicsx.pde.source_space import SourceSpace
@@ -16,7 +16,7 @@ from soar_fenicsx.regularization.krylov import operator_norm
 from soar_fenicsx.regularization.operator import Array, Operator, Space, divide
 
 
-class Formulation(Operator):
+class Residual(Operator):
     """A residual that is linear in the load f (source and flux) and in the measured values g1."""
 
     solver: Solver
@@ -55,7 +55,7 @@ class Formulation(Operator):
         return operator_norm(errors) * math.sqrt(reduce(self.data.comm, errors.areas.sum()))
 
 
-class CCBM(Formulation):
+class CCBM(Residual):
     """u_im in L²(Ω), where D ∂u/∂n + iα u = g2 + iα g1 on the measured boundary."""
 
     solver: CoupledSolver
@@ -70,7 +70,7 @@ class CCBM(Formulation):
             boundary = channel.sensors.coupling(self._ties)
             return CoupledSolver(channel.matrix, boundary, channel.body.dimension, budget)
 
-        self.solver = channel.equation.solver("ccbm", (channel, coupling), budget, build)
+        self.solver = channel.equation.solver("ccbm", (channel.layout, coupling), budget, build)
 
     def respond(self, load: Array, values: Array | None = None) -> Array:
         imaginary = 0.0 if values is None else self.sensors.spread(self._ties[:, None] * values)
@@ -81,7 +81,7 @@ class CCBM(Formulation):
         return imaginary, self._ties[:, None] * self.sensors.spread.transposed_times(real)
 
 
-class Boundary(Formulation):
+class Boundary(Residual):
     """weights · (u − g1) at the measurements, where D ∂u/∂n + γ u = g2 + γ g1.
 
     Args:
@@ -103,15 +103,7 @@ class Boundary(Formulation):
     ) -> None:
         super().__init__(channel, space, channel.sensors.space)
         self.blend, self.weights = blend, 1.0 if weights is None else weights[:, None]
-        self._ties = ties = channel.ties(blend)
-
-        def build() -> RealSolver:
-            matrix = channel.matrix + channel.sensors.coupling(ties) if blend else channel.matrix
-            return RealSolver(matrix, channel.body.dimension, budget, cycle=cycle)
-
-        # Without a blend, data at other points can share the solver.
-        key = (channel, blend) if blend else channel.matrix
-        self.solver = channel.equation.solver("boundary", (key, cycle), budget, build)
+        self._ties, self.solver = channel.ties(blend), channel.real_solver(budget, blend, cycle)
 
     def respond(self, load: Array, values: Array | None = None) -> Array:
         if values is None:
@@ -135,7 +127,7 @@ class Boundary(Formulation):
         return float(self.data.norm(self.data.zeros(1) + self.weights)[0])
 
 
-class KohnVogelius(Formulation):
+class KohnVogelius(Residual):
     """u_D − u_N in L²(Ω). It solves the homogeneous equation with the values g1 − u_N.
 
     These are imposed by a penalty: to nine digits at nodes, and mildly at other points, which a
@@ -156,7 +148,7 @@ class KohnVogelius(Formulation):
             penalized = bool(reduce(matrix.comm, sensors.nodal.any()))
             return RealSolver(matrix, channel.body.dimension, budget, penalized=penalized)
 
-        self.solver = channel.equation.solver("dirichlet", channel, budget, build)
+        self.solver = channel.equation.solver("dirichlet", channel.layout, budget, build)
 
     def respond(self, load: Array, values: Array | None = None) -> Array:
         misfit = self._neumann.respond(load, values)
@@ -170,9 +162,9 @@ class KohnVogelius(Formulation):
 class _Errors(Operator):
     """From errors of g1 or g2, in a lumped L²(Γ), to the residual that they cause."""
 
-    def __init__(self, formulation: Formulation, of_flux: bool) -> None:
-        self.formulation, self.of_flux, self.data = formulation, of_flux, formulation.data
-        sensors, body = formulation.sensors, formulation.channel.body
+    def __init__(self, residual: Residual, of_flux: bool) -> None:
+        self.residual, self.of_flux, self.data = residual, of_flux, residual.data
+        sensors, body = residual.sensors, residual.channel.body
         self._mass = sensors.measured_mass
         self.areas = (self._mass.row_sums() if of_flux else sensors.areas)[:, None]
         ids = body.ids if of_flux else sensors.rows
@@ -180,9 +172,9 @@ class _Errors(Operator):
 
     def apply(self, sources: Array) -> Array:
         if self.of_flux:
-            return self.formulation.respond(self._mass(sources))
-        return -self.formulation.right_side(sources)
+            return self.residual.respond(self._mass(sources))
+        return -self.residual.right_side(sources)
 
     def adjoint(self, data: Array) -> Array:
-        load, values = self.formulation.pull_back(data)
+        load, values = self.residual.pull_back(data)
         return divide(self._mass(load) if self.of_flux else values, self.areas)

@@ -13,7 +13,7 @@ from dolfinx.cpp.la import SparsityPattern
 from petsc4py import PETSc
 
 from soar_fenicsx.errors import InputError
-from soar_fenicsx.parallel import reduce
+from soar_fenicsx.parallel import lasting, reduce
 from soar_fenicsx.regularization.operator import Array
 from soar_fenicsx.runtime.forms import compile_form
 
@@ -34,6 +34,11 @@ class Rows(NamedTuple):
         entries = np.flatnonzero(kept)
         pointers = np.searchsorted(entries, self.pointers)
         return Rows(pointers, self.columns[entries], self.values[entries])
+
+
+def free_dropped(comm: MPI.Comm) -> None:
+    """Destroy the PETSc objects whose owners are gone. On several ranks that takes them all."""
+    PETSc.garbage_cleanup(comm)
 
 
 def sparsity(form: dolfinx.fem.Form) -> SparsityPattern:
@@ -77,7 +82,7 @@ class Sparse:
         inputs = [f.x.array for f in form.coefficients()] + [c.value for c in form.constants()]
         dtype = np.result_type(np.float64, *inputs)
         compiled = compile_form(form, dtype=dtype.type)
-        comm = compiled.mesh.comm
+        comm = lasting(compiled.mesh.comm)
         local = dolfinx.la.matrix_csr(pattern or sparsity(compiled), dtype=dtype)
         dolfinx.fem.assemble_matrix(local, compiled)
         local.scatter_reverse()

@@ -1,17 +1,13 @@
 """Choose between a factorization and multigrid, and refuse what cannot fit in memory."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Literal, NamedTuple
 
 from mpi4py import MPI
 
-import psutil
-
-from soar_fenicsx.errors import InputError
 from soar_fenicsx.pde.matrices import COMPLEX
+from soar_fenicsx.runtime import memory
 
 type Route = Literal["direct", "multigrid"]
 
@@ -64,8 +60,10 @@ def choose(budget: Budget, nodes: int, dimension: int, coupled: bool, comm: MPI.
     direct = costs.factor_seconds * nodes**1.6 + budget.solves * substitution
     multigrid = (budget.solves + 3) * costs.multigrid_seconds * nodes
     faster = dimension == 2 or direct < multigrid + 0.5
-    if budget.route == "multigrid" or not faster or factors > 0.5 * available_memory(comm):
-        require_memory(costs.multigrid_bytes * nodes, f"Multigrid on {nodes:,} nodes", comm)
+    if budget.route == "multigrid" or not faster or factors > 0.5 * memory.available_memory(comm):
+        memory.require_memory(
+            costs.multigrid_bytes * nodes, f"Multigrid on {nodes:,} nodes", comm, _SHRINK
+        )
         return "multigrid"
     return "direct"
 
@@ -83,42 +81,10 @@ def _factor_bytes(nodes: int, dimension: int, coupled: bool) -> float:
 def require_room_to_factorize(nodes: int, dimension: int, coupled: bool, comm: MPI.Comm) -> None:
     needed = _factor_bytes(nodes, dimension, coupled)
     advice = 'Set linear_solver = "auto" or "multigrid".'
-    require_memory(needed, f"Factorizing a matrix of {nodes:,} nodes", comm, advice)
+    memory.require_memory(needed, f"Factorizing a matrix of {nodes:,} nodes", comm, advice)
 
 
 def require_room(nodes: int, dimension: int, comm: MPI.Comm, advice: str = _SHRINK) -> None:
     """Refuse a mesh that is too large for even the leanest run."""
     needed = _BYTES_PER_NODE.get(dimension, 0) * nodes
-    require_memory(needed, f"A mesh of {nodes:,} nodes", comm, advice)
-
-
-def require_memory(needed: float, what: str, comm: MPI.Comm, advice: str = _SHRINK) -> None:
-    if needed > (free := available_memory(comm)):
-        raise InputError(
-            f"{what} needs about {_gigabytes(needed)} of memory, but {_gigabytes(free)} "
-            f"are available. {advice}"
-        )
-
-
-def _gigabytes(size: float) -> str:
-    return f"{float(f'{size / 1e9:.3g}'):,g} GB"
-
-
-def available_memory(comm: MPI.Comm) -> float:
-    """The bytes that all ranks together can still take, if each takes as much as the others."""
-    machine = comm.Split_type(MPI.COMM_TYPE_SHARED)
-    share = min(psutil.virtual_memory().available, _group_headroom()) / machine.size
-    machine.Free()
-    return comm.size * comm.allreduce(share, MPI.MIN)
-
-
-def _group_headroom() -> float:
-    """What the limits of a container or a scheduler (control groups, version 2) leave."""
-    headroom, root = float("inf"), Path("/sys/fs/cgroup")
-    with suppress(OSError):
-        own = root / Path("/proc/self/cgroup").read_text().rpartition("::/")[2].strip()
-        for group in (own, *own.parents):
-            with suppress(OSError, ValueError, IndexError):
-                used = int((group / "memory.stat").read_text().split("anon ")[1].split()[0])
-                headroom = min(headroom, int((group / "memory.max").read_text()) - used)
-    return headroom
+    memory.require_memory(needed, f"A mesh of {nodes:,} nodes", comm, advice)

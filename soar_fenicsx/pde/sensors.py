@@ -16,6 +16,7 @@ from soar_fenicsx.parallel import reduce
 from soar_fenicsx.pde.matrices import Sparse
 from soar_fenicsx.pde.surface import Location, Surface
 from soar_fenicsx.regularization.operator import Array, Space, divide
+from soar_fenicsx.seam.readings import Places
 
 
 class Sensors:
@@ -31,6 +32,7 @@ class Sensors:
         if len(points) < 2:
             raise InputError(f"There are {len(points)} usable measurements; at least 2 are needed.")
         self.surface, self.points, self.location = surface, points, location
+        self.places = Places(points)
         self.rows, body = location.rows, surface.body
         self.space = Space(self.rows, comm=body.comm)
         self.sample = body.selection(location.nodes, location.weights)
@@ -67,16 +69,12 @@ class Sensors:
         return self.spread @ self.sample.scaled_rows(ties)
 
     @cached_property
-    def _tree(self) -> "scipy.spatial.KDTree":
-        return scipy.spatial.KDTree(self.points)
-
-    @cached_property
     def _neighbours(self) -> int:
         return min(4 * self.surface.body.dimension, len(self.points) - 1)
 
     def _reach(self, points: Array) -> Array:
         """The radius around each measured point that holds a fixed number of others."""
-        return self._tree.query(points, k=[self._neighbours + 1])[0][:, 0]
+        return self.places.tree.query(points, k=[self._neighbours + 1])[0][:, 0]
 
     @cached_property
     def areas(self) -> Array:
@@ -93,7 +91,7 @@ class Sensors:
         if self._everywhere:
             return self._complete
         centres = self.surface.centres
-        distance, nearest = self._tree.query(centres)
+        distance, nearest = self.places.tree.query(centres)
         far = distance > np.maximum(self._reach(self.points[nearest]), self.surface.radii)
         gaps = np.concatenate(self.space.comm.allgather(np.column_stack([centres, distance])[far]))
         if not len(gaps):
@@ -113,17 +111,8 @@ class Sensors:
         nodal = divide(nodal, self._repeats[:, None])
         others = np.flatnonzero((self.measured_mass.row_sums() > 0) & (self._repeats == 0))
         for part in np.array_split(others, len(others) // 5000 + 1):
-            nodal[part] = _spline(self._tree, values, body.points[part])
+            nodal[part] = _spline(self.places.tree, values, body.points[part])
         return nodal
-
-    def smoothed(self, values: Array) -> Array:
-        """The magnitude of values at all points, averaged over a few neighbours."""
-        nearest = self._tree.query(self.points, k=min(2 * self._tree.m - 1, len(values)))[1]
-        return abs(values)[nearest].mean(axis=1)
-
-    @cached_property
-    def nearest_other(self) -> np.ndarray:
-        return self._tree.query(self.points, k=[2])[1][:, 0]
 
     def gather(self, values: Array) -> Array:
         """From this rank's points to all, on every rank."""

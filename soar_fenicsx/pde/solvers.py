@@ -15,6 +15,7 @@ from soar_fenicsx.pde.matrices import Sparse, by_column
 from soar_fenicsx.pde.petsc_options import BLOCK, PREFIX, defaults, in_database
 from soar_fenicsx.pde.planning import Budget, choose
 from soar_fenicsx.regularization.operator import Array
+from soar_fenicsx.seam.model import Cost
 
 _UNKNOWN_TYPE = 86  # PETSc's error code
 
@@ -24,14 +25,6 @@ class Outer(Protocol):
 
     @property
     def cycle(self) -> PETSc.PC: ...
-
-
-@dataclass
-class Tally:
-    """Right-hand sides solved for, and seconds spent in PETSc on them and on set-up."""
-
-    solves: int = 0
-    seconds: float = 0.0
 
 
 class Solver:
@@ -48,7 +41,7 @@ class Solver:
         self._nodes = matrix.petsc.getSize()[0]
         self._kind = (self._nodes, dimension, coupled, self.comm)
         self.route = choose(budget, *self._kind)
-        self.iterations, self._tally = 0, Tally()
+        self.iterations, self._cost = 0, Cost()
         self.cycle: PETSc.PC | None = None
         self._options, self._checked = budget.options, False
         self._ksp = PETSc.KSP().create(self.comm)
@@ -64,9 +57,9 @@ class Solver:
     def accuracy(self) -> float:
         return 0.0 if self._ksp.getType() == "preonly" else self._ksp.getTolerances()[0]
 
-    def count_into(self, tally: Tally) -> None:
-        tally.seconds += self._tally.seconds
-        self._tally = tally
+    def count_into(self, cost: Cost) -> None:
+        cost.seconds += self._cost.seconds
+        self._cost = cost
 
     def _set_up(
         self,
@@ -98,7 +91,7 @@ class Solver:
 
     def _solve(self, loads: np.ndarray, transpose: bool) -> np.ndarray:
         transpose = transpose and not self.symmetric
-        self._tally.solves += loads.shape[1]
+        self._cost.solves += loads.shape[1]
         with self._guarded():
             if self.route == "direct" and loads.shape[1] > 1 and not transpose:
                 states = self._solve_blocks(loads)
@@ -169,7 +162,7 @@ class Solver:
             if error.ierr == _UNKNOWN_TYPE and self._options:
                 raise InputError(f"PETSc refuses an option: {cause}") from error
             raise self._failure(cause) from error
-        self._tally.seconds += time.perf_counter() - start
+        self._cost.seconds += time.perf_counter() - start
 
 
 class RealSolver(Solver):

@@ -11,6 +11,7 @@ from dolfinx.mesh import Mesh
 
 from soar_fenicsx.pde.domain import Domain
 from soar_fenicsx.pde.matrices import Sparse
+from soar_fenicsx.pde.spaces import submesh_space
 from soar_fenicsx.regularization.operator import Array
 
 
@@ -25,7 +26,10 @@ class Subdomain:
     def __init__(self, body: Domain, cells: np.ndarray | None) -> None:
         self.body = body
         self.cells = np.arange(body.owned_cells) if cells is None else cells
-        self.domain = body if cells is None else Domain(_submesh(body.mesh, cells))
+        self.domain = body
+        if cells is not None:
+            space = submesh_space(body.mesh, cells, lambda: _submesh(body.mesh, cells))
+            self.domain = Domain(space.mesh)
 
     @cached_property
     def restriction(self) -> Sparse:

@@ -56,13 +56,24 @@ class Surface:
         self.area, count = reduce(self.comm, [self.areas.sum(), len(self.areas)])
         self.spacing = float((body.dimension - 1) * self.area / count) ** (1 / (body.dimension - 1))
 
-    def mass(self, chosen: np.ndarray, weight: Array | float = 1.0) -> Sparse:
-        """∫ weight u v over the chosen facets, for a weight given on cells."""
-        layer = self.facets.layer
-        values = weight[layer.cells] if isinstance(weight, np.ndarray) else weight
-        function = forms.cell_function(layer.domain.cells, values)
-        form = forms.boundary_mass(layer.domain.space, self.facets.indices[chosen], function)
-        return layer.restriction.transposed() @ Sparse.assemble(form) @ layer.restriction
+    @cached_property
+    def cells(self) -> np.ndarray:
+        """The body's cell behind each facet."""
+        return self.facets.layer.cells[self.facets.cells]
+
+    def mass(self, weights: np.ndarray) -> Sparse:
+        """∫ weight u v, for a weight on each facet."""
+        layer, cells = self.facets.layer, self.facets.cells
+        left, parts = np.flatnonzero(weights), list[Sparse]()
+        # A form takes its weight from the cell, so facets of one cell that differ go in turns.
+        while not parts or reduce(self.comm, len(left)):
+            on_cells = np.zeros(layer.domain.owned_cells)
+            on_cells[cells[left]] = weights[left]
+            served = on_cells[cells[left]] == weights[left]
+            function = forms.cell_function(layer.domain.cells, on_cells)
+            facets, left = self.facets.indices[left[served]], left[~served]
+            parts.append(Sparse.assemble(forms.boundary_mass(layer.domain.space, facets, function)))
+        return layer.restriction.transposed() @ sum(parts[1:], parts[0]) @ layer.restriction
 
     @cached_property
     def whole_mass(self) -> Sparse:

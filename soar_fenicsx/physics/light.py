@@ -3,27 +3,42 @@
 import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, Self
+from typing import Literal, Self
+
+from mpi4py import MPI
 
 import numpy as np
 from dolfinx.mesh import Mesh, MeshTags
 from numpy.typing import ArrayLike
 
 from soar_fenicsx.errors import InputError, require_positive, warn
-from soar_fenicsx.inversion.data import NoiseModel, Readings, checked_points
-from soar_fenicsx.inversion.problem import Problem, Region
-from soar_fenicsx.parallel import reduce, together
-from soar_fenicsx.pde.binning import bin_means, grid_bins
-from soar_fenicsx.pde.equation import Channel, Equation
-from soar_fenicsx.pde.forms import Coefficient, cell_values
+from soar_fenicsx.parallel import reduce, require_agreement, together
+from soar_fenicsx.pde.channel import Channel
+from soar_fenicsx.pde.equation import Equation
 from soar_fenicsx.pde.placement import place
+from soar_fenicsx.pde.sampling import Region, Values, cell_values, check_sign, facet_values, numeric
 from soar_fenicsx.pde.sensors import Sensors
+from soar_fenicsx.physics.base import BodyProblem
 from soar_fenicsx.physics.reflection import Convention, boundary_coefficient
 from soar_fenicsx.regularization.operator import Array
+from soar_fenicsx.seam.binning import bin_means, grid_bins
+from soar_fenicsx.seam.kind import Kind
+from soar_fenicsx.seam.readings import DataSet, NoiseModel, Readings
 
 Unit = Literal["mm", "cm", "m"]
 MILLIMETRES = {"mm": 1.0, "cm": 10.0, "m": 1000.0}
 _MOST_POINTS = 20_000
+
+LIGHT = Kind(
+    name="bioluminescence",
+    options={"formulation": "boundary", "lower": 0.0, "depth_weighting": True, "focus": True},
+    advice="Check the optics, the unit of length, the spectrum and the permissible region.",
+    tolerated_misfit=0.2,  # what optics that are 20 % off leave
+    negligible_misfit=0.025,  # the gap between diffusion and Monte Carlo transport
+    plateau=0.15,  # later steps only sharpen the hills
+    demanded=0.6,  # a source that explains less may only mend that gap
+    model_error=0.03,  # that gap again, as a field over the skin and a gain in each band
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,20 +52,20 @@ class Band:
         name: What to call the band in results.
     """
 
-    mua: Coefficient
-    musp: Coefficient
+    mua: Values
+    musp: Values
     weight: float = 1.0
     name: str = ""
 
 
-class BioluminescenceProblem(Problem):
+class BioluminescenceProblem(BodyProblem):
     """Find p ≥ 0 in −∇·(D∇Φ) + μa Φ = w p with Φ + 2 A D ∂Φ/∂n = 0, from several bands at once.
 
     Args:
         mesh: Triangles or tetrahedra.
         bands: The optics and the weight w of each band. D = 1/(3 (μa + μs′)).
         points: Where the light was measured, shape (count, dimension), the same on every rank.
-        values: The light, shape (count, bands); NaN where it is missing.
+        values: The light, shape (count, bands); NaN or masked where it is missing.
         quantity: Whether that is the exitance Φ/(2A) or the fluence Φ.
         sigma: Standard deviations of the values; they add to the noise model.
         noise: The relative error of data and model.
@@ -64,13 +79,7 @@ class BioluminescenceProblem(Problem):
         region_names: Their names.
     """
 
-    kind = "bioluminescence"
-    defaults: ClassVar[dict[str, Any]] = {
-        "formulation": "boundary",
-        "lower": 0.0,
-        "depth_weighting": True,
-        "focus": True,
-    }
+    kind = LIGHT
 
     def __init__(
         self,
@@ -83,7 +92,7 @@ class BioluminescenceProblem(Problem):
         sigma: ArrayLike | None = None,
         noise: float = 0.05,
         noise_floor: float = 0.01,
-        refractive_index: Coefficient = 1.37,
+        refractive_index: Values = 1.37,
         convention: Convention = "haskell",
         boundary_coefficient: float | None = None,
         unit: Unit = "mm",
@@ -97,10 +106,11 @@ class BioluminescenceProblem(Problem):
                 "be a band."
             )
         require_positive(boundary_coefficient=boundary_coefficient)
-        self.noise = NoiseModel(noise, noise_floor, systematic=True)
+        self._noise = NoiseModel(noise, noise_floor, systematic=True)
         self.quantity, self.unit = quantity, unit
         super().__init__(mesh, region, cell_tags, region_names)
-        robin = 0.5 / (boundary_coefficient or self._coefficient(refractive_index, convention))
+        skin = self._coefficient(refractive_index, convention)
+        robin = 0.5 / (np.full_like(skin, boundary_coefficient) if boundary_coefficient else skin)
         self._names = [
             band.name or (str(n) if len(bands) > 1 else "") for n, band in enumerate(bands, 1)
         ]
@@ -116,51 +126,56 @@ class BioluminescenceProblem(Problem):
         other._measure(self.points if points is None else points, values, sigma)
         return other
 
-    def as_given(self, columns: list[Array]) -> Array:
+    def _as_given(self, columns: list[Array]) -> Array:
         table = np.full((self._pixels.max() + 1, len(self._equations)), np.nan)
         for (index, kept), column in zip(self._kept, columns, strict=True):
             table[kept, index] = column
         return table[self._pixels]
 
-    def _coefficient(self, index: Coefficient, convention: Convention) -> Array:
-        values = cell_values(
-            "refractive_index", index, self.body.cells, self.cell_tags, or_zero=False
-        )
-        with together(self.body.comm):
+    def _coefficient(self, index: Values, convention: Convention) -> Array:
+        body = self.support
+        if isinstance(index, Mapping):  # By tissue, and not by facet.
+            index = cell_values("refractive_index", index, body.whole, body.cell_tags)
+        values = facet_values("refractive_index", index, body.surface, None)
+        with together(body.comm):
             return boundary_coefficient(values, convention)
 
-    def _diffusion_equations(self, bands: Sequence[Band], robin: Array | float) -> list[Equation]:
-        equations, cells = [], self.body.cells
-        absorbing, scattering = np.zeros(len(cells.dofmap.list), dtype=bool), []
+    def _diffusion_equations(self, bands: Sequence[Band], robin: Array) -> list[Equation]:
+        equations, body = [], self.support
+        absorbing, scattering = np.zeros(len(body.labels), dtype=bool), []
         for band in bands:
+            if not isinstance(band, Band):
+                raise InputError(f"bands must be a list of Band, but holds {band!r:.60}.")
             require_positive(weight=band.weight)
-            mua = cell_values("mua", band.mua, cells, self.cell_tags, or_zero=True)
-            musp = cell_values("musp", band.musp, cells, self.cell_tags, or_zero=False)
+            mua = cell_values("mua", band.mua, body.whole, body.cell_tags)
+            musp = cell_values("musp", band.musp, body.whole, body.cell_tags)
+            check_sign("mua", mua, body.comm, or_zero=True)
+            check_sign("musp", musp, body.comm, or_zero=False)
             absorbing |= mua > 0.25 * musp
             scattering.append([musp.sum(), len(musp)])
             diffusion = 1 / (3 * (mua + musp))
             equations.append(
                 Equation(
-                    self.surface,
+                    self.support.surface,
                     diffusion=diffusion,
                     reaction=mua,
                     robin=robin,
                     strength=band.weight,
                 )
             )
-        total, count = reduce(self.body.comm, scattering).sum(axis=0)
+        total, count = reduce(self.support.comm, scattering).sum(axis=0)
         self._warn_of_optics(absorbing, total / count)
         return equations
 
     def _warn_of_optics(self, absorbing: np.ndarray, musp: float) -> None:
-        own = np.unique(self.cell_labels()[absorbing])
-        if tags := np.unique(np.concatenate(self.body.comm.allgather(own))).tolist():
-            names = ", ".join(self.region_names.get(tag, f"region {tag}") for tag in tags)
+        own = np.unique(self.support.labels[absorbing])
+        if tags := np.unique(np.concatenate(self.support.comm.allgather(own))).tolist():
+            names = ", ".join(self.support.region_names.get(tag, f"region {tag}") for tag in tags)
             warn(
                 f"μa is not small beside μs′ (over a quarter of it) in {names}. The diffusion "
                 "model is less accurate for sources in or behind such tissue."
             )
-        if not 3 < (depth := musp * self.body.radius) < 1000:
+        if not 3 < (depth := musp * self.support.radius) < 1000:
             warn(
                 f"The body's radius is {depth:.2g} scattering lengths "
                 f"(μs′ ≈ {musp:.3g}/{self.unit}), "
@@ -168,18 +183,22 @@ class BioluminescenceProblem(Problem):
             )
 
     def _measure(self, points: ArrayLike, values: ArrayLike, sigma: ArrayLike | None) -> None:
-        self.points = points = checked_points(points, self.body.dimension)
-        light = _table("values", values, len(points), len(self._equations))
-        errors = None if sigma is None else _table("sigma", sigma, *light.shape)
+        points, comm = self._take_points(points), self.support.comm
+        light = _table("values", values, len(points), len(self._equations), comm)
+        errors = (
+            None
+            if sigma is None
+            else _table("sigma", sigma, len(points), len(self._equations), comm)
+        )
         if errors is not None and not (errors[~np.isnan(light)] >= 0).all():
             raise InputError("sigma must be zero or positive wherever there is a value.")
         self._pixels = np.arange(len(points))
         if len(points) > _MOST_POINTS:
-            self._pixels = grid_bins(points, self.surface.spacing)
+            self._pixels = grid_bins(points, self.support.surface.spacing)
             points, light, errors = _coarsened(self._pixels, points, light, errors)
         self._kept: list[tuple[int, np.ndarray]] = []
-        location, near = place(self.surface, points)
-        self.moved, self.channels, self.readings = location.distances[near], [], []
+        location, near = place(self.support.surface, points)
+        self.moved, self.channels, readings = location.distances[near], [], []
         for index, (equation, name) in enumerate(zip(self._equations, self._names, strict=True)):
             kept = near & ~np.isnan(light[:, index])
             if kept.sum() < 2 or (np.nan_to_num(light).any() and not light[kept, index].any()):
@@ -188,7 +207,7 @@ class BioluminescenceProblem(Problem):
             self._kept.append((index, kept))
             layout = (points.tobytes(), kept.tobytes())
             if layout not in self._layouts:
-                sensors = Sensors(self.surface, points[kept], location.subset(kept))
+                sensors = Sensors(self.support.surface, points[kept], location.subset(kept))
                 scale = (
                     equation.robin_at(sensors)
                     if self.quantity == "exitance"
@@ -200,15 +219,20 @@ class BioluminescenceProblem(Problem):
                 channels.setdefault(index, Channel(equation, sensors, has_flux=False))
             )
             deviations = None if errors is None else errors[kept, index] / scale
-            self.readings.append(
-                Readings(light[kept, index] / scale, None, deviations, scale, name)
+            readings.append(
+                Readings(sensors.places, light[kept, index] / scale, None, deviations, scale, name)
             )
         if not self.channels:
             raise InputError("There is no signal: no band holds a measured value.")
+        self.data = DataSet(readings, self._noise)
 
 
-def _table(name: str, values: ArrayLike, count: int, bands: int) -> Array:
-    table = np.asarray(values, dtype=np.float64)
+def _table(name: str, values: ArrayLike, count: int, bands: int, comm: MPI.Comm) -> Array:
+    with together(comm):
+        table = numeric(name, values)
+    require_agreement(comm, name, table)
+    if not table.ndim:
+        table = np.full((count, bands), table)
     table = table[:, None] if table.ndim == 1 else table
     if table.shape != (count, bands):
         raise InputError(f"{name} must have the shape ({count}, {bands}), not {table.shape}.")

@@ -9,17 +9,7 @@ from soar_fenicsx.errors import warn
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from soar_fenicsx.results.loading import SavedResult
-
-FILES = (
-    "source.png",
-    "slices.png",
-    "surface.png",
-    "blind.png",
-    "history.png",
-    "fit.png",
-    "report.html",
-)
+    from soar_fenicsx.results.record import Record
 
 
 def draw(folder: Path) -> list[Path]:
@@ -44,7 +34,7 @@ def draw_each(folders: Iterable[Path]) -> Iterator[list[Path]]:
                 yield []
 
 
-def source_figure(saved: "SavedResult") -> "Figure":
+def source_figure(saved: "Record") -> "Figure":
     """The source in 2D, or three slices through its peak in 3D. Needs no OpenGL."""
     from soar_fenicsx.plots.fields import source_sheet
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from soar_fenicsx.plots.geometry import Surface, bounds_of, box_numbers, clip, cut, weld
 from soar_fenicsx.plots.style import Scale
-from soar_fenicsx.results.loading import SavedResult
+from soar_fenicsx.results.record import Record
 
 CORE, HALO = 0.5, 0.1
 # A colour, and its opacity face-on and edge-on.
@@ -20,7 +20,7 @@ _REACH = 3
 class Anatomy:
     """Isosurfaces are at shares of each source's own peak, so that a weak one shows too."""
 
-    def __init__(self, saved: SavedResult) -> None:
+    def __init__(self, saved: Record) -> None:
         self.saved, self.bounds = saved, bounds_of(saved.outline.points)
 
     @cached_property

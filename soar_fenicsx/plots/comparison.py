@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from soar_fenicsx.plots.curves import finish_iterations
 from soar_fenicsx.plots.style import COLOURS, GREY, Picture, label, number, styled
-from soar_fenicsx.results.loading import Columns
+from soar_fenicsx.results.record import Columns
 
 type Rows = Sequence[Mapping[str, Any]]
 

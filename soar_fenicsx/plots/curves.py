@@ -18,14 +18,14 @@ from soar_fenicsx.plots.style import (
     spans_decades,
     styled,
 )
-from soar_fenicsx.results.loading import Columns, SavedResult
+from soar_fenicsx.results.record import Columns, Record
 from soar_fenicsx.results.sentences import why_stopped
 
 _MOST_POINTS = 20_000
 
 
 @styled()
-def history_figure(saved: SavedResult) -> Picture:
+def history_figure(saved: Record) -> Picture:
     """A panel for each stage, and one for the automatic rule."""
     history, reason = saved.history, why_stopped(saved.summary)
     steps, residual = history["iteration"], history["residual_norm"]
@@ -94,7 +94,7 @@ def bands_of(fit: Columns) -> dict[str, np.ndarray]:
 
 
 @styled()
-def fit_figure(saved: SavedResult) -> Picture:
+def fit_figure(saved: Record) -> Picture:
     fit, summary, name = saved.fit, saved.summary, captions.data_name(saved.summary)
     figure, (left, right) = charts(2)
     stride, bands = -(-len(fit["measured"]) // _MOST_POINTS), bands_of(fit)

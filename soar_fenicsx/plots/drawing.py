@@ -5,21 +5,22 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from soar_fenicsx.errors import warn
-from soar_fenicsx.plots import FILES
 from soar_fenicsx.plots.anatomy import Anatomy
 from soar_fenicsx.plots.curves import fit_figure, history_figure
 from soar_fenicsx.plots.fields import blind_sheet, source_sheet
+from soar_fenicsx.plots.files import FILES
 from soar_fenicsx.plots.renderer import Renderer
 from soar_fenicsx.plots.report import report
 from soar_fenicsx.plots.sheet import Sheet
 from soar_fenicsx.plots.surface import surface_sheet
 from soar_fenicsx.plots.volume import volume_sheet
 from soar_fenicsx.results.folder import Staging
-from soar_fenicsx.results.loading import SavedResult, load_result
+from soar_fenicsx.results.loading import read_record
+from soar_fenicsx.results.record import Record
 
 
 def draw_folder(folder: Path, renderer: Renderer) -> list[Path]:
-    files = _contents(load_result(folder), renderer)
+    files = _contents(read_record(folder), renderer)
     with Staging(folder) as staging:
         for name, content in files.items():
             (staging.path / name).write_bytes(content)
@@ -27,7 +28,7 @@ def draw_folder(folder: Path, renderer: Renderer) -> list[Path]:
     return [folder / name for name in FILES if name in files]
 
 
-def _contents(saved: SavedResult, renderer: Renderer) -> dict[str, bytes]:
+def _contents(saved: Record, renderer: Renderer) -> dict[str, bytes]:
     anatomy = Anatomy(saved) if saved.summary["dimension"] == 3 else None
     files, pending = {}, {}
     for name, make in _sheets(saved, anatomy).items():
@@ -45,7 +46,7 @@ def _contents(saved: SavedResult, renderer: Renderer) -> dict[str, bytes]:
     return files
 
 
-def _sheets(saved: SavedResult, anatomy: Anatomy | None) -> dict[str, Callable[[], Sheet]]:
+def _sheets(saved: Record, anatomy: Anatomy | None) -> dict[str, Callable[[], Sheet]]:
     sheets = {"source.png": lambda: source_sheet(saved)}
     if anatomy:
         sheets = {

@@ -8,13 +8,13 @@ from soar_fenicsx.plots.geometry import bounds_of, cut
 from soar_fenicsx.plots.layers import flat
 from soar_fenicsx.plots.sheet import Panel, Sheet
 from soar_fenicsx.plots.style import INK, LINE, Scale, label, number, with_unit
-from soar_fenicsx.results.loading import SavedResult
+from soar_fenicsx.results.record import Record
 from soar_fenicsx.results.sentences import region
 
 _THRESHOLD = "#ff3b6b"
 
 
-def source_sheet(saved: SavedResult) -> Sheet:
+def source_sheet(saved: Record) -> Sheet:
     summary, title = saved.summary, captions.source_title(saved.summary)
     if summary["dimension"] == 3:
         scale = Scale.linear(captions.density_name(summary), saved.source)
@@ -33,14 +33,14 @@ def source_sheet(saved: SavedResult) -> Sheet:
     return Sheet(title, rows, scale, notes)
 
 
-def _heart(saved: SavedResult) -> int:
+def _heart(saved: Record) -> int:
     """The node in the middle of the strongest source. Its peak may lie on the rim of Ω0."""
     if not (sources := saved.summary["sources"]):
         return int(abs(saved.source).argmax())
     return int(np.linalg.norm(saved.grid.points - sources[0]["position"], axis=1).argmin())
 
 
-def blind_sheet(saved: SavedResult) -> Sheet:
+def blind_sheet(saved: Record) -> Sheet:
     """The detection limit, with a line around the places that the data cannot see."""
     limit, blind = saved.grid.point_data["detection_limit"], saved.summary["blind"]
     low = limit[limit > 0].min(initial=limit.max() or 1)
@@ -61,7 +61,7 @@ def blind_sheet(saved: SavedResult) -> Sheet:
 
 
 def _whole(
-    saved: SavedResult, title: str, values: np.ndarray, scale: Scale, level: float | None = None
+    saved: Record, title: str, values: np.ndarray, scale: Scale, level: float | None = None
 ) -> Panel:
     soup = np.column_stack([saved.grid.points, values])[saved.grid.cells]
     lines = [saved.outline.points[cells] for cells in _outline_cells(saved)]
@@ -69,7 +69,7 @@ def _whole(
 
 
 def _slices(
-    saved: SavedResult, values: np.ndarray, scale: Scale, node: int, level: float | None = None
+    saved: Record, values: np.ndarray, scale: Scale, node: int, level: float | None = None
 ) -> list[list[Panel]]:
     grid, outline, unit = saved.grid, saved.outline, saved.summary["unit"] or ""
     bounds, panels = bounds_of(outline.points), []
@@ -89,13 +89,13 @@ def _slices(
     return [[panels[0], panels[2]], [panels[1]]] if panels[0].is_slender else [panels]
 
 
-def _outline_cells(saved: SavedResult) -> list[np.ndarray]:
+def _outline_cells(saved: Record) -> list[np.ndarray]:
     """Those between regions, and those of the boundary."""
     return [saved.outline.cells[saved.outline.cell_data["exterior"] == flag] for flag in (0, 1)]
 
 
 def _panel(
-    saved: SavedResult,
+    saved: Record,
     title: str,
     plane: list[int],
     soup: np.ndarray,

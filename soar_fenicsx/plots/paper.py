@@ -12,7 +12,7 @@ from soar_fenicsx.plots.geometry import bounds_of
 from soar_fenicsx.plots.layers import flat
 from soar_fenicsx.plots.sheet import Panel, Sheet
 from soar_fenicsx.plots.style import COLOURS, GREY, Picture, Scale, charts, finish, styled
-from soar_fenicsx.results.loading import Grid
+from soar_fenicsx.results.record import Grid
 
 _SWEEPS = {
     "noise": ((1, 2), "relative noise δ′"),

@@ -9,9 +9,10 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.colors import to_rgb
 
-from soar_fenicsx.plots import FILES, captions
 from soar_fenicsx.plots import anatomy as parts
+from soar_fenicsx.plots import captions
 from soar_fenicsx.plots.anatomy import Anatomy, turned
+from soar_fenicsx.plots.files import FILES
 from soar_fenicsx.plots.geometry import Surface, weld
 from soar_fenicsx.plots.style import number
 from soar_fenicsx.results.sentences import understood, why_stopped

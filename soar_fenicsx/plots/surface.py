@@ -10,7 +10,7 @@ from soar_fenicsx.plots.geometry import Surface, bounds_of, weld
 from soar_fenicsx.plots.layers import lighting, solid
 from soar_fenicsx.plots.sheet import Panel, Sheet
 from soar_fenicsx.plots.style import Scale, spans_decades
-from soar_fenicsx.results.loading import Columns
+from soar_fenicsx.results.record import Columns
 
 _PLAIN = (0.86, 0.86, 0.86, 1.0)
 _MOST_BANDS, _MOST_FACES = 6, 80_000

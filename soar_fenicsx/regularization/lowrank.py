@@ -1,6 +1,7 @@
 """K as a short, dense matrix, for iterations that bounds take out of the Krylov space."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
 import scipy
@@ -8,8 +9,12 @@ import scipy
 from soar_fenicsx.parallel import reduce
 from soar_fenicsx.regularization.krylov import Basis
 from soar_fenicsx.regularization.operator import Array, Operator, Space
+from soar_fenicsx.regularization.progress import Watch
+from soar_fenicsx.runtime.memory import require_memory
 
 _BLOCK = 64
+# A matrix with fewer entries is applied faster than it is screened.
+_WORTH_SCREENING = 4e6
 
 
 class Compressed(Operator):
@@ -40,6 +45,22 @@ class Compressed(Operator):
             block = slice(first, first + _BLOCK)
             out[:, block] = self.sources.gram(self.adjoint(identity[:, block]))
             yield min(first + _BLOCK, out.shape[1])
+
+
+def tabulated(parts: Sequence[Compressed], watch: Watch, spare: int = 0) -> Array:
+    """The transposed matrix of the stacked parts, with `spare` zero columns at the end."""
+    sources, count = parts[0].sources, sum(len(part.data.ids) for part in parts) + spare
+    nodes = sources.comm.allreduce(len(sources.ids))
+    advice = "Lower `bins`, or narrow the permissible region."
+    require_memory(
+        12.0 * nodes * count, f"The sensitivities of {nodes:,} nodes", sources.comm, advice
+    )
+    columns = np.zeros((len(sources.ids), count))
+    ends = np.cumsum([0, *(len(part.data.ids) for part in parts)])
+    for part, (first, last) in zip(parts, pairwise(ends), strict=True):
+        for done in part.tabulate(columns[:, first:last]):
+            watch.report(first + done, ends[-1])
+    return columns
 
 
 def dominant_range(operator: Operator, most: int) -> Array:
@@ -121,3 +142,11 @@ class Screened(Dense):
         resting = np.flatnonzero(held & (self._anchor != 0))
         self._free, self._offset = free, self._anchor[resting] @ self.columns[resting]
         self._working = self.columns.take(free, axis=0, out=self._buffer[: len(free)], mode="clip")
+
+
+def screened(operator: Operator, bounds: tuple[Array, Array] | None) -> Operator:
+    """The same operator, faster within bounds if that is possible."""
+    if not isinstance(operator, Dense) or bounds is None:
+        return operator
+    large = operator.sources.comm.allreduce(operator.columns.size) >= _WORTH_SCREENING
+    return Screened(operator.columns, operator.sources, bounds) if large else operator

@@ -6,8 +6,8 @@ holds the entries that this rank owns.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from itertools import pairwise, product
+from dataclasses import dataclass, field, replace
+from itertools import compress, pairwise, product
 
 from mpi4py import MPI
 
@@ -123,10 +123,10 @@ class Diagonal(Operator):
         return right / (self.values**2 + shift)
 
 
-class Stacked(Operator):
+class Stacked[Part: Operator](Operator):
     """Several operators on one source, with their data one below the other."""
 
-    def __init__(self, parts: Sequence[Operator]) -> None:
+    def __init__(self, parts: Sequence[Part]) -> None:
         self.parts = parts
         self.sources = parts[0].sources
         ends = np.cumsum([0, *(len(part.data.ids) for part in parts)])
@@ -149,9 +149,31 @@ class Stacked(Operator):
         return stack([part.apply(sources) for part in self.parts])
 
     def adjoint(self, data: Array) -> Array:
-        pieces = zip(self.parts, self.split(data), strict=True)
+        pieces = list(zip(self.parts, self.split(data), strict=True))
+        if len(pieces) > 1:  # A part whose data are zero needs no solve.
+            needed = reduce(self.data.comm, [piece.any() for _, piece in pieces])
+            pieces = list(compress(pieces, needed)) or pieces[:1]
         first, *others = (part.adjoint(piece) for part, piece in pieces)
         return sum(others, first)
+
+
+class Reweighted(Operator):
+    """An operator whose sources have a diagonal inner product, with that multiplied by weights."""
+
+    def __init__(self, operator: Operator, weights: Array) -> None:
+        self.operator, self.weights, self.data = operator, weights[:, None], operator.data
+        diagonal = operator.sources.gram(self.weights)
+        self.sources = replace(operator.sources, gram=lambda block: diagonal * block)
+
+    @property
+    def accuracy(self) -> float:
+        return self.operator.accuracy
+
+    def apply(self, sources: Array) -> Array:
+        return self.operator.apply(sources)
+
+    def adjoint(self, data: Array) -> Array:
+        return self.operator.adjoint(data) / self.weights
 
 
 def stack(blocks: Sequence[Array]) -> Array:

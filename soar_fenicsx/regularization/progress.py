@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from mpi4py import MPI
 
@@ -15,6 +15,32 @@ type Progress = Callable[[str, int, int | None], None]
 """Told the name of a stage, the steps done and, where it is known, their total."""
 
 
+# Sums on other numbers of ranks differ by far less.
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Fingerprint:
+    """Tells a run from any other. Checkpoints of the first release hold only its name.
+
+    Attributes:
+        name: A digest of the settings and of some sizes.
+        details: A digest of further settings.
+        sketches: Random sums of the mesh, the matrices and the data, each with its scale.
+    """
+
+    name: str
+    details: str
+    sketches: list[list[float]]
+
+    def matches(self, other: "Fingerprint") -> bool:
+        ours, theirs = np.array(self.sketches), np.array(other.sketches)
+        if (self.name, self.details, ours.shape) != (other.name, other.details, theirs.shape):
+            return False
+        return bool((abs(ours - theirs) <= _ROUNDING * ours[:, 1:]).all())
+
+
+@runtime_checkable
 class Store(Protocol):
     """Keeps arrays between runs. All its methods are collective.
 
@@ -22,7 +48,7 @@ class Store(Protocol):
     ranks.
     """
 
-    def session(self, fingerprint: str, comm: MPI.Comm) -> AbstractContextManager[set[int]]:
+    def session(self, fingerprint: Fingerprint, comm: MPI.Comm) -> AbstractContextManager[set[int]]:
         """Spans a run, and gives the data sets already finished under this fingerprint."""
 
     def finish(self, indices: list[int]) -> None:

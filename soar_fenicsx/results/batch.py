@@ -8,15 +8,16 @@ from typing import Any
 
 from soar_fenicsx.formats.tables import write_csv
 from soar_fenicsx.results.folder import Staging
-from soar_fenicsx.results.loading import FORMAT_VERSION, read_summary
+from soar_fenicsx.results.loading import read_summary
+from soar_fenicsx.results.record import FORMAT_VERSION
 from soar_fenicsx.results.saving import write_json
 
 INDEX_FILES = ("summary.json", "batch.csv")
 
 
-def result_folders(output: Path, files: Sequence[Path]) -> list[Path]:
-    """Named after the files; numbered too, if those names would clash."""
-    names = [re.sub(r"^\.+", "_", file.stem) for file in files]
+def result_folders(output: Path, datasets: Sequence[str]) -> list[Path]:
+    """Named after the data sets; numbered too, if those names would clash."""
+    names = [re.sub(r"^\.+|[/\\\0]|^$", "_", name) for name in datasets]
     reserved = ["checkpoint", *INDEX_FILES]
     if max(Counter([*map(str.casefold, names), *reserved]).values()) > 1:
         names = [f"{number}_{name}" for number, name in enumerate(names, 1)]

@@ -9,6 +9,7 @@ import shutil
 import signal
 import time
 import uuid
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from os import PathLike
@@ -22,6 +23,7 @@ import numpy as np
 from soar_fenicsx.errors import InputError, SolverError, require_positive, warn
 from soar_fenicsx.parallel import on_root, together
 from soar_fenicsx.regularization.operator import Space
+from soar_fenicsx.regularization.progress import Fingerprint
 from soar_fenicsx.runtime.disk import atomic_file, explain, sync
 
 FORMAT_VERSION = 1
@@ -49,7 +51,7 @@ class Checkpoint:
         self._index: dict[str, Any] = {}
 
     @contextmanager
-    def session(self, fingerprint: str, comm: MPI.Comm) -> Iterator[set[int]]:
+    def session(self, fingerprint: Fingerprint, comm: MPI.Comm) -> Iterator[set[int]]:
         self._comm, self._terminated, self._next = comm, False, time.monotonic() + self._seconds
         self._index = on_root(comm, lambda: self._open(fingerprint))
         with self._catching_sigterm():
@@ -87,6 +89,8 @@ class Checkpoint:
         with together(self._comm):
             try:
                 return _assembled([self._folder / name / f"{r}.npz" for r in range(ranks)], spaces)
+            except InputError:
+                raise
             except Exception as error:  # zipfile's and NumPy's, of many kinds
                 raise self._damaged(error) from error
 
@@ -103,10 +107,12 @@ class Checkpoint:
                 f"Stopped by SIGTERM. The checkpoint is in {self._folder}; --resume continues."
             )
 
-    def _open(self, fingerprint: str) -> dict[str, Any]:
+    def _open(self, fingerprint: Fingerprint) -> dict[str, Any]:
         fresh = {
             "format_version": FORMAT_VERSION,
-            "fingerprint": fingerprint,
+            "fingerprint": fingerprint.name,
+            "details": fingerprint.details,
+            "sketches": fingerprint.sketches,
             "stages": {},
             "finished": [],
         }
@@ -117,18 +123,19 @@ class Checkpoint:
             return fresh
         try:
             index = json.loads((self._folder / _INDEX).read_text())
+            index = {name: fresh[name] for name in ("details", "sketches")} | index
             index = {name: index[name] for name in fresh}
+            same = fingerprint.matches(
+                Fingerprint(index["fingerprint"], index["details"], index["sketches"])
+            )
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise self._damaged(error) from error
         if index["format_version"] != FORMAT_VERSION:
             raise InputError(
                 f"The checkpoint in {self._folder} is of a later release. Upgrade soar_fenicsx."
             )
-        if index["fingerprint"] != fingerprint:
-            raise InputError(
-                f"The checkpoint in {self._folder} is of another mesh, model, data or settings. "
-                "Restore those, or start again without resuming."
-            )
+        if not same:
+            raise _foreign(self._folder)
         return index
 
     def _damaged(self, error: Exception) -> InputError:
@@ -180,9 +187,17 @@ class Checkpoint:
                 signal.signal(signal.SIGTERM, previous)
 
 
+def _foreign(folder: Path) -> InputError:
+    return InputError(
+        f"The checkpoint in {folder} is of another mesh, model, data or settings. "
+        "Restore those, or start again without resuming."
+    )
+
+
 def _assembled(files: list[Path], spaces: dict[str, Space]) -> dict[str, np.ndarray]:
     """This rank's entries of each array, from whichever files hold them."""
     arrays: dict[str, np.ndarray] = {}
+    found = Counter[str]()
     for file in files:
         with np.load(file, allow_pickle=False) as saved:
             for name in saved:
@@ -193,9 +208,11 @@ def _assembled(files: list[Path], spaces: dict[str, Space]) -> dict[str, np.ndar
                 _, here, there = np.intersect1d(
                     ids, theirs, assume_unique=True, return_indices=True
                 )
+                found[name] += len(here)
                 if len(here) or name not in arrays:
                     block = saved[name]
-                    arrays.setdefault(name, np.zeros((len(ids), block.shape[1]), order="F"))[
-                        here
-                    ] = block[there]
+                    whole = arrays.setdefault(name, np.zeros((len(ids), block.shape[1]), order="F"))
+                    whole[here] = block[there]
+    if any(count < len(arrays[name]) for name, count in found.items()):
+        raise _foreign(files[0].parents[1])
     return arrays

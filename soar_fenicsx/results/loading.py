@@ -1,79 +1,19 @@
 """A result folder, read back as plain arrays. Needs no DOLFINx and no MPI."""
 
 import csv
-import html
 import json
 from contextlib import suppress
-from dataclasses import dataclass, field
-from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from soar_fenicsx.errors import InputError
 from soar_fenicsx.results.folder import recover
-from soar_fenicsx.results.sentences import findings
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-FORMAT_VERSION = 1
-
-type Columns = dict[str, np.ndarray]
+from soar_fenicsx.results.record import FORMAT_VERSION, Columns, Grid, Record
 
 
-@dataclass(frozen=True, eq=False)
-class Grid:
-    """Segments, triangles or tetrahedra with arrays on them. Points have the body's dimension."""
-
-    points: np.ndarray
-    cells: np.ndarray
-    point_data: Columns = field(default_factory=dict)
-    cell_data: Columns = field(default_factory=dict)
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class SavedResult:
-    """The contents of a result folder.
-
-    Attributes:
-        summary: summary.json.
-        grid: The cells of Ω0, with the point array `source` and the cell array `region`.
-        outline: The body's boundary (cell array `exterior` is 1) and the faces between regions.
-        history: history.csv, by column.
-        fit: fit.csv.
-        stopping: The iterates that the automatic rule compared; empty if it did not choose.
-    """
-
-    summary: dict[str, Any]
-    grid: Grid
-    outline: Grid
-    history: Columns
-    fit: Columns
-    stopping: Columns
-
-    @property
-    def source(self) -> np.ndarray:
-        """p at `grid.points`."""
-        return self.grid.point_data["source"]
-
-    def plot(self) -> "Figure":
-        """A Matplotlib figure of the source."""
-        from soar_fenicsx.plots import source_figure
-
-        return source_figure(self)
-
-    def __repr__(self) -> str:
-        return "\n".join(findings(self.summary))
-
-    def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(repr(self))}</pre>"
-
-
-def load_result(folder: str | PathLike[str]) -> SavedResult:
-    """Read the result that `soar solve` or `Result.save` wrote."""
-    folder = Path(folder)
+def read_record(folder: Path) -> Record:
     summary = read_summary(folder)
     if "datasets" in summary:
         raise InputError(
@@ -83,7 +23,7 @@ def load_result(folder: str | PathLike[str]) -> SavedResult:
     grid, outline = (_read(folder / f"{n}.vtu", _grid, dimension) for n in ("source", "outline"))
     history, fit = (_read(folder / f"{name}.csv", _columns) for name in ("history", "fit"))
     compared = _read(stopping, _columns) if stopping.exists() else {}
-    return SavedResult(summary, grid, outline, history, fit, compared)
+    return Record(summary, grid, outline, history, fit, compared)
 
 
 def read_summary(folder: Path) -> dict[str, Any]:

@@ -7,7 +7,8 @@ import numpy as np
 
 from soar_fenicsx.errors import InputError, warn
 from soar_fenicsx.results.folder import Staging
-from soar_fenicsx.results.loading import Grid, SavedResult, load_result
+from soar_fenicsx.results.loading import read_record
+from soar_fenicsx.results.record import Grid, Record
 
 FILE = "source.nii.gz"
 _MOST_VOXELS = 2**24
@@ -20,7 +21,7 @@ def export_nifti(folder: Path) -> Path:
     """Add source.nii.gz, in the mesh's own coordinates, to a result folder."""
     import nibabel  # slow to load, and seldom needed
 
-    saved = load_result(folder)
+    saved = read_record(folder)
     if saved.summary["dimension"] != 3:
         raise InputError(f"NIfTI needs a 3D result, but {folder} holds a 2D one.")
     low, size, shape = _lattice(saved)
@@ -37,7 +38,7 @@ def export_nifti(folder: Path) -> Path:
     return folder / FILE
 
 
-def _lattice(saved: SavedResult) -> tuple[np.ndarray, float, np.ndarray]:
+def _lattice(saved: Record) -> tuple[np.ndarray, float, np.ndarray]:
     """The lowest corner, the voxel size and the shape.
 
     The volume spans the body; if that takes too many voxels, only the cells that hold the source.
@@ -63,7 +64,7 @@ def _cells_at(grid: Grid, nodes: np.ndarray) -> np.ndarray:
     return grid.cells[nodes[grid.cells].any(axis=1)]
 
 
-def _check_power(saved: SavedResult, power: float) -> None:
+def _check_power(saved: Record, power: float) -> None:
     total = saved.summary["total_power"]
     size = max(abs(total), sum(abs(source["power"]) for source in saved.summary["sources"]))
     if abs(power - total) > 0.05 * size:

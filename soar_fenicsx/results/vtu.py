@@ -10,7 +10,7 @@ from mpi4py import MPI
 import numpy as np
 
 from soar_fenicsx.parallel import on_root, together
-from soar_fenicsx.results.loading import Grid
+from soar_fenicsx.results.record import Grid
 
 _CELL_TYPES = {2: 3, 3: 5, 4: 10}
 _TYPES = {"float64": "Float64", "int64": "Int64", "int32": "Int32", "uint8": "UInt8"}

@@ -5,9 +5,9 @@ import pytest
 from bodies import comm
 
 import soar_fenicsx as soar
-from soar_fenicsx.case.building import Study
 from soar_fenicsx.case.reading import data_files, read_case
 from soar_fenicsx.case.simulating import simulated, true_source
+from soar_fenicsx.case.study import Study
 from soar_fenicsx.formats.tables import write_csv
 from soar_fenicsx.inversion.reconstruct import each_result
 
@@ -108,7 +108,7 @@ def test_settings_of_another_method_are_passed_over_aloud(case):
 
 def test_regions_by_tag_box_and_sphere(case):
     def measure(*overrides):
-        return Study(case, overrides, comm).problems[0].region.domain.measure
+        return Study(case, overrides, comm).problems[0].support.region.domain.measure
 
     assert measure("source.regions=[1]") == pytest.approx(1)
     assert measure("source.box={lower=[0,-9],upper=[9,9]}") == pytest.approx(0.5, rel=0.05)
@@ -147,7 +147,7 @@ def test_simulation_is_seeded_and_converges(case):
 def test_a_source_by_region_keeps_its_power(case):
     study = Study(case, ["source.regions=[1,2]", "simulate.source={square=3}"], comm)
     problem = study.problems[0]
-    assert true_source(study, problem) @ problem.body.volumes == pytest.approx(3)
+    assert true_source(study, problem) @ problem.support.whole.volumes == pytest.approx(3)
 
 
 def test_a_column_of_deviations_is_the_stated_noise(case):

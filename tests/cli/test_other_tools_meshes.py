@@ -6,8 +6,8 @@ import pytest
 from bodies import comm
 
 from soar_fenicsx import reconstruct
-from soar_fenicsx.case.building import Study
 from soar_fenicsx.case.simulating import simulated
+from soar_fenicsx.case.study import Study
 from soar_fenicsx.formats.tables import write_csv
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from bodies import comm
 
-from soar_fenicsx.results.loading import Grid
+from soar_fenicsx.results.record import Grid
 from soar_fenicsx.results.vtu import write_vtu
 
 

@@ -31,7 +31,7 @@ def test_units_do_not_matter(length, size, options):
 
 def test_refinement_barely_changes_the_iteration_count():
     coarse = square(16)
-    values, points = coarse.readings[0].values, coarse.points
+    values, points = coarse.data.values, coarse.points
     counts = [
         soar.reconstruct(
             soar.SourceProblem(box(n), region=middle(), dirichlet=values, points=points)
@@ -134,7 +134,7 @@ def test_a_source_outside_the_region_is_doubted(noise):
     mesh = box(32)
     data = (
         measured(mesh, noise=noise, region=lambda x: (x[0] > 0.85) & (x[1] > 0.4) & (x[1] < 0.6))
-        .readings[0]
+        .data.channels[0]
         .values
     )
     assert "permissible region" in doubts(soar.SourceProblem(mesh, region=middle(), dirichlet=data))

@@ -4,24 +4,15 @@ import dolfinx
 import numpy as np
 import pytest
 import ufl
-from bodies import ball, box, comm, measured, middle, square, tilted
+from bodies import ball, box, comm, formulation, measured, middle, square, tilted
 from dolfinx.fem.petsc import LinearProblem
 from scipy.special import iv, kv
 
 import soar_fenicsx as soar
 from soar_fenicsx.inversion.checks import examine
-from soar_fenicsx.inversion.constant import outer_radius
-from soar_fenicsx.inversion.operators import Operators
-from soar_fenicsx.inversion.plan import make_plan
-from soar_fenicsx.pde.source_space import SourceSpace
+from soar_fenicsx.pde.noise_constant import outer_radius
 
 FORMULATIONS = ["ccbm", "boundary", "kohn-vogelius"]
-
-
-def formulation(problem, **options):
-    operators = Operators([problem], make_plan(problem, None, "none", options))
-    part = operators.formulation(0, SourceSpace(problem.region))
-    return part, operators.right_sides([part])[0]
 
 
 def windy(u, v):
@@ -108,7 +99,7 @@ def test_residual_of_a_manufactured_solution_vanishes_at_second_order(dimension,
         problem = soar.SourceProblem(
             box(cells, dimension), dirichlet=state, diffusion=0.5, reaction=3.0
         )
-        source = problem.on_region(
+        source = problem.support.nodal(
             "p", lambda x: 0.5 * dimension * np.pi**2 * (state(x) - 2) + 3 * state(x)
         )
         part, data = formulation(
@@ -141,7 +132,7 @@ def test_points_are_moved_to_the_nearest_place():
     problem = soar.SourceProblem(box(5, 3), dirichlet=1.0, points=points)
     assert problem.moved == pytest.approx([0.02, 0.05, 0.01, 0.03])
     sensors = problem.channels[0].sensors
-    nearest = sensors.gather(sensors.sample(problem.body.points))
+    nearest = sensors.gather(sensors.sample(problem.support.whole.points))
     assert nearest == pytest.approx(
         np.array([[0.31, 0.47, 1], [1, 0, 0.5], [0, 0.52, 0.77], [1, 1, 1]])
     )
@@ -151,7 +142,7 @@ def test_a_dropped_node_is_no_gap_but_a_missing_side_is():
     nodes = soar.SourceProblem(mesh := box(16), dirichlet=1.0).points
     for kept, length in ((np.arange(len(nodes)) != 5, 4.0), (nodes[:, 1] <= 0.5, 2.0)):
         problem = soar.SourceProblem(mesh, dirichlet=1.0, neumann=1.0, points=nodes[kept])
-        covered = problem.surface.areas[problem.channels[0].sensors.measured].sum()
+        covered = problem.support.surface.areas[problem.channels[0].sensors.measured].sum()
         assert comm.allreduce(covered) == pytest.approx(length)
 
 

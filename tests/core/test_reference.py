@@ -7,7 +7,7 @@ import pytest
 from bodies import comm
 from scipy.spatial import KDTree
 
-from soar_fenicsx.case.building import Study
+from soar_fenicsx.case.study import Study
 from soar_fenicsx.inversion.reconstruct import each_result
 
 
@@ -19,7 +19,7 @@ def test_iteration_count_and_source(shared, body, case, fast):
     study = Study(folder / f"{case}.toml", [f"solver.fast={fast}"], comm)
     [(_, result)] = each_result(study.problems, study.plan())
     expected = np.genfromtxt(folder / "expected_source.csv", delimiter=",", names=True)
-    points = study.problems[0].region.domain.points
+    points = study.problems[0].support.region.domain.points
     rows = KDTree(np.column_stack([expected[axis] for axis in "xyz"[: points.shape[1]]])).query(
         points
     )[1]

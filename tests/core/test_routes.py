@@ -84,7 +84,7 @@ def test_bounds_hold_and_the_dense_route_equals_the_plain_loop(formulation):
         for f in (True, False)
     )
     assert gap(fast, plain) < 1e-6
-    values = np.concatenate(problem.body.comm.allgather(fast.source.x.array.real))
+    values = np.concatenate(problem.support.whole.comm.allgather(fast.source.x.array.real))
     assert (values.min(), values.max()) == pytest.approx((0.1, 2.5), abs=1e-3)
 
 
@@ -123,7 +123,7 @@ def test_a_batch_equals_single_runs(problem, options):
         problem.with_data(soar.simulate(problem, s, noise=0.003, seed=n))
         for n, s in enumerate(sources)
     ]
-    sets.append(problem.with_data(sets[0].readings[0].values[::2], points=problem.points[::2]))
+    sets.append(problem.with_data(sets[0].data.values[::2], points=problem.points[::2]))
     for together, data in zip(soar.reconstruct_batch(sets, **options), sets, strict=True):
         alone = soar.reconstruct(data, **options)
         assert together.iterations == alone.iterations
@@ -133,7 +133,7 @@ def test_a_batch_equals_single_runs(problem, options):
 def test_a_batch_on_a_large_mesh_goes_in_smaller_groups(problem, monkeypatch):
     sets = [problem.with_data(soar.simulate(problem, tilted, noise=0.01, seed=n)) for n in range(7)]
     at_once = soar.reconstruct_batch(sets)
-    nodes = 5 * problem.body.nodes.size_global
+    nodes = 5 * problem.support.whole.nodes.size_global
     monkeypatch.setattr("soar_fenicsx.inversion.reconstruct._GROUP_NODES", nodes)
     grouped = soar.reconstruct_batch(sets)
     # The members of a group share its time equally.
@@ -182,7 +182,7 @@ def test_an_unconverged_solve_is_an_error():
     [
         ({"diffusion": -1.0}, "diffusion must be positive"),
         ({"reaction": lambda x: x[0] - 0.9}, "reaction must not be negative"),
-        ({"diffusion": lambda x: np.where(x[0] > 0.9, np.nan, 1)}, "diffusion must be finite"),
+        ({"diffusion": lambda x: np.where(x[0] > 0.9, np.nan, 1)}, "diffusion is not a finite number at"),
         ({"region": []}, "empty"),
         ({"region": [10**6]}, "indices of local cells"),
         ({"dirichlet": np.inf}, "dirichlet is not a finite"),

@@ -8,26 +8,26 @@ import ufl
 from bodies import box, comm, detectors, gap, measured, middle
 
 import soar_fenicsx as soar
-from soar_fenicsx.pde import planning
 from soar_fenicsx.pde.formulations import CCBM, Boundary, KohnVogelius
 from soar_fenicsx.pde.matrices import COMPLEX
 from soar_fenicsx.pde.planning import Budget, choose
 from soar_fenicsx.pde.solvers import RealSolver
 from soar_fenicsx.pde.source_space import SourceSpace
+from soar_fenicsx.runtime import memory
 
 
 def multigrid_iterations(mesh, **model):
     """Of CCBM's system, the real one and Kohn–Vogelius's."""
     problem = soar.SourceProblem(mesh, dirichlet=1.0, **model)
     channel, budget = problem.channels[0], Budget("multigrid")
-    neumann = Boundary(channel, SourceSpace(problem.region), budget, 0.0)
+    neumann = Boundary(channel, SourceSpace(problem.support.region), budget, 0.0)
     solvers = [
         CCBM(channel, neumann.source_space, budget, channel.coupling()).solver,
         neumann.solver,
         KohnVogelius(neumann, budget).solver,
     ]
     for solver in solvers:
-        solver.solve(problem.body.mass(1 + problem.body.l2.random(1)))
+        solver.solve(problem.support.whole.mass(1 + problem.support.whole.l2.random(1)))
     return np.array([solver.iterations for solver in solvers])
 
 
@@ -84,16 +84,16 @@ def test_multigrid_is_the_same_in_any_units(drifts):
     ],
 )
 def test_the_choice(monkeypatch, nodes, dimension, budget, route):
-    monkeypatch.setattr(planning, "available_memory", lambda _: 16e9)
+    monkeypatch.setattr(memory, "available_memory", lambda _: 16e9)
     assert choose(budget, nodes, dimension, True, comm) == route
 
 
 def test_what_cannot_fit_is_refused_with_an_estimate(monkeypatch):
-    monkeypatch.setattr(planning, "available_memory", lambda _: 16e9)
+    monkeypatch.setattr(memory, "available_memory", lambda _: 16e9)
     size = 29 if COMPLEX else 48
     with pytest.raises(soar.InputError, match=f"needs about {size} GB of memory, but 16 GB"):
         choose(Budget("direct"), 10**6, 3, True, comm)
-    monkeypatch.setattr(planning, "available_memory", lambda _: 1e5)
+    monkeypatch.setattr(memory, "available_memory", lambda _: 1e5)
     with pytest.raises(soar.InputError, match="A mesh of 729 nodes needs about"):
         soar.SourceProblem(box(8, 3), dirichlet=1.0)
 
@@ -104,7 +104,7 @@ def test_options_pass_through_and_a_misspelt_one_is_named():
     assert RealSolver(matrix, 2, Budget("multigrid", options={"ksp_rtol": 1e-3})).accuracy == 1e-3
     assert RealSolver(matrix, 2, Budget("multigrid")).accuracy == 1e-8
     other = RealSolver(matrix, 2, Budget("multigrid", options={"pc_type": "jacobi"}))
-    assert other.solve(problem.body.volumes[:, None]) == pytest.approx(1)
+    assert other.solve(problem.support.whole.volumes[:, None]) == pytest.approx(1)
     with pytest.warns(soar.SoarWarning, match="ksp_rtoll"):
         RealSolver(matrix, 2, Budget(options={"ksp_rtoll": 1e-3}))
 

@@ -11,7 +11,7 @@ from launch import soar as command
 import soar_fenicsx as soar
 from soar_fenicsx.case.distribution import distribute
 from soar_fenicsx.formats.meshes import Ball, Cylinder, mesh_shape
-from soar_fenicsx.inversion.simulation import spot
+from soar_fenicsx.physics.simulation import spot
 
 BANDS = [
     soar.Band(mua={1: 0.08, 2: 0.03}, musp=1.1, weight=0.6),
@@ -37,7 +37,7 @@ def rod():
 
 
 def glow(rod, *spots, noise=0.05, width=None):
-    return soar.simulate(rod, sum(spot(rod.body, *s, width) for s in spots), noise=noise)
+    return soar.simulate(rod, sum(spot(rod.support, *s, width) for s in spots), noise=noise)
 
 
 def test_two_sources_with_gaps_and_zeros(rod):
@@ -135,7 +135,7 @@ def test_digimouse(digimouse, name, distance, share):
     for found, truth in zip(result.sources, truths, strict=True):
         assert math.dist(found.position, truth["position"]) < distance
     assert result.total_power == pytest.approx(sum(truth["power"] for truth in truths), rel=share)
-    source = sum(spot(problem.body, truth["position"], truth["power"], None) for truth in truths)
+    source = sum(spot(problem.support, truth["position"], truth["power"], None) for truth in truths)
     bright = measured > 0.01 * measured.max(axis=0)
     assert np.median(soar.simulate(problem, source)[bright] / measured[bright]) == pytest.approx(
         1, abs=0.05

@@ -5,12 +5,12 @@ import pytest
 from bodies import comm
 
 import soar_fenicsx as soar
-from soar_fenicsx.case.building import Study
 from soar_fenicsx.case.distribution import distribute
 from soar_fenicsx.case.simulating import simulated
+from soar_fenicsx.case.study import Study
 from soar_fenicsx.formats.meshes import Ball, mesh_shape
-from soar_fenicsx.inversion.simulation import spot
 from soar_fenicsx.physics.reflection import boundary_coefficient
+from soar_fenicsx.physics.simulation import spot
 
 DISK = """
 [mesh]
@@ -58,7 +58,7 @@ def test_point_source_in_a_sphere():
     problem = soar.BioluminescenceProblem(
         mesh, bands=[soar.Band(mua=mua, musp=musp)], points=points, values=np.zeros(200)
     )
-    ratios = soar.simulate(problem, spot(problem.body, (0, 0, 0), 1.0, None)) / exitance
+    ratios = soar.simulate(problem, spot(problem.support, (0, 0, 0), 1.0, None)) / exitance
     assert ratios.mean() == pytest.approx(1, abs=0.015) and ratios.std() < 0.01
 
 

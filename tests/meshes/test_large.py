@@ -7,12 +7,12 @@ import pytest
 from launch import python, soar
 
 from soar_fenicsx.case import schema
-from soar_fenicsx.case.building import Study
 from soar_fenicsx.case.distribution import load_mesh
 from soar_fenicsx.case.mesh import case_mesh
+from soar_fenicsx.case.study import Study
 from soar_fenicsx.errors import InputError
 from soar_fenicsx.formats.meshes import limits, read_mesh, shapes
-from soar_fenicsx.pde import planning
+from soar_fenicsx.runtime import memory
 
 NODES = 2_000_000_000
 XDMF = f"""<Xdmf Version="3.0"><Domain><Grid>
@@ -72,7 +72,7 @@ def test_a_large_hdf5_file_may_hold_a_small_mesh(samples, tmp_path):
 
 def test_other_meshes_are_refused_before_dolfinx_or_gmsh_work(samples, tmp_path, monkeypatch):
     path = samples.write(tmp_path / "m.vtu", *samples.tetrahedra(3))
-    monkeypatch.setattr(planning, "available_memory", lambda _: 1e5)
+    monkeypatch.setattr(memory, "available_memory", lambda _: 1e5)
     with pytest.raises(InputError, match="A mesh of 112 nodes needs"):
         load_mesh(MPI.COMM_SELF, path)
     table = schema.Mesh(box={"lower": [0, 0, 0], "upper": [1, 1, 1]}, size=0.005)
@@ -84,7 +84,7 @@ def test_other_meshes_are_refused_before_dolfinx_or_gmsh_work(samples, tmp_path,
 def test_a_forced_factorization_is_refused_with_the_mesh(samples, tmp_path, monkeypatch, name):
     samples.write(tmp_path / name, *samples.tetrahedra(12))
     (case := tmp_path / "case.toml").write_text(f'[mesh]\nfile = "{name}"\n[data]\nfile = "d.csv"')
-    monkeypatch.setattr(planning, "available_memory", lambda _: 2e7)
+    monkeypatch.setattr(memory, "available_memory", lambda _: 2e7)
 
     def mesh(*overrides, solving=True):
         overrides = ["solver.linear_solver=direct", *overrides]

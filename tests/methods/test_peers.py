@@ -4,7 +4,7 @@ from itertools import islice
 
 import numpy as np
 import pytest
-from bodies import square
+from bodies import formulation, square
 from regpy.hilbert import GramHilbertSpace
 from regpy.operators import MatrixMultiplication
 from regpy.solvers import Setting
@@ -12,21 +12,17 @@ from regpy.solvers.linear.cgne import CGNE
 from regpy.solvers.linear.landweber import Landweber
 
 import soar_fenicsx as soar
-from soar_fenicsx.inversion.operators import Operators
-from soar_fenicsx.inversion.plan import make_plan
-from soar_fenicsx.pde.source_space import SourceSpace
 
 
 @pytest.fixture(scope="module")
 def dense():
     problem = square(12)
-    operators = Operators([problem], make_plan(problem, None, "none", {}))
-    part = operators.formulation(0, SourceSpace(problem.region))
+    part, data = formulation(problem)
     grams = [space.gram(np.eye(len(space.ids))) for space in (part.sources, part.data)]
     return (
         problem,
         part.apply(np.eye(len(grams[0]))),
-        operators.right_sides([part])[0][:, 0],
+        data[:, 0],
         *grams,
     )
 

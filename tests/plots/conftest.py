@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from soar_fenicsx.formats.tables import write_csv
-from soar_fenicsx.results.loading import FORMAT_VERSION, Grid, SavedResult
+from soar_fenicsx.results.record import FORMAT_VERSION, Grid, Record
 
 
 def _box(counts):
@@ -45,7 +45,7 @@ def _result(counts=(20, 8, 6), peaks=(((5, 4, 3), 1.0),), length=1.0, name="live
         | {"position_uncertainty": None, "power_interval": None}
         for at, value in peaks
     ]
-    return SavedResult(
+    return Record(
         _summary(dimension, sources, name) | summary,
         Grid(length * points, cells, {"source": source}, {"region": np.ones(len(cells), int)}),
         Grid(length * points, faces, {}, {"exterior": np.ones(len(faces), np.uint8)}),

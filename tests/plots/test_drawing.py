@@ -14,7 +14,7 @@ from soar_fenicsx.plots import drawing, renderer
 from soar_fenicsx.plots.anatomy import Anatomy
 from soar_fenicsx.plots.fields import source_sheet
 from soar_fenicsx.plots.surface import surface_sheet
-from soar_fenicsx.results.loading import load_result
+from soar_fenicsx.results.loading import read_record
 
 pytestmark = pytest.mark.filterwarnings("error::soar_fenicsx.errors.SoarWarning")
 FLAT = {"counts": (8, 8), "peaks": [((2, 5), 1.0)]}
@@ -38,7 +38,7 @@ def test_a_solve_draws_its_result_quietly(tmp_path):
     drawn = {file.name for file in (tmp_path / "out").iterdir()} & set(plots.FILES)
     assert drawn == {"source.png", "history.png", "fit.png", "report.html"}
     assert "The source explains the data" in (tmp_path / "out/report.html").read_text()
-    panels = source_sheet(load_result(tmp_path / "out")).rows[0]
+    panels = source_sheet(read_record(tmp_path / "out")).rows[0]
     assert [panel.title for panel in panels] == ["Reconstructed", "True"]
 
 

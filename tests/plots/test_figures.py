@@ -13,7 +13,7 @@ from soar_fenicsx.plots.geometry import cut, weld
 from soar_fenicsx.plots.paper import draw_figures, sweep_figure
 from soar_fenicsx.plots.style import Scale, number
 from soar_fenicsx.plots.surface import surface_sheet
-from soar_fenicsx.results.loading import Grid
+from soar_fenicsx.results.record import Grid
 
 
 def area(soup):

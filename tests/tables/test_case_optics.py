@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from soar_fenicsx.case import schema
-from soar_fenicsx.case.building import Study
 from soar_fenicsx.case.optics import Optics
+from soar_fenicsx.case.study import Study
 from soar_fenicsx.errors import InputError, SoarWarning
 from soar_fenicsx.formats.meshes import find_group
 

@@ -15,11 +15,8 @@ import scipy
 from soar_fenicsx.inversion.sensitivity import Patch, Sensitivity
 from soar_fenicsx.parallel import reduce
 from soar_fenicsx.regularization.operator import Array, Indices, divide
+from soar_fenicsx.seam.kind import Kind
 
-# The share of the squared misfit that may remain if a richer explanation is to be preferred.
-DEMANDED = 0.6
-# Misfits below this share of the signal are not worth explaining.
-SLACK = 0.025
 _WIDEST = 4096
 _MOST_COLUMNS = 128
 _MOST_CANDIDATES = 8
@@ -48,8 +45,8 @@ class Balls:
         return np.where(depths.min(axis=1) <= 1 + 1e-9, depths.argmin(axis=1), -1)
 
 
-def floor(sensitivity: Sensitivity) -> float:
-    return float(np.sum((SLACK * sensitivity.signal) ** 2))
+def floor(sensitivity: Sensitivity, kind: Kind) -> float:
+    return float(np.sum((kind.negligible_misfit * sensitivity.signal) ** 2))
 
 
 def fit_patches(patches: list[Patch], data: Array) -> list[Array]:
@@ -63,7 +60,7 @@ def fit_patches(patches: list[Patch], data: Array) -> list[Array]:
 
 
 def focus(
-    sensitivity: Sensitivity, candidates: Array, wide_misfit: float, upper: float
+    sensitivity: Sensitivity, candidates: Array, wide_misfit: float, upper: float, kind: Kind
 ) -> Balls | None:
     """The balls, or None if the source is too widespread for a few of them.
 
@@ -72,7 +69,7 @@ def focus(
         wide_misfit: The squared residual of that source.
         upper: The bound on the source, under which each ball must hold its power.
     """
-    trial = _Trial(sensitivity)
+    trial = _Trial(sensitivity, kind)
     best = trial.add_all(trial.nothing, candidates[:_MOST_CANDIDATES])
     while len(best.centres) and len(best.centres) < _MOST_CANDIDATES:
         best = trial.widen(best, upper)
@@ -87,11 +84,12 @@ def focus(
 
 
 class _Trial:
-    def __init__(self, sensitivity: Sensitivity) -> None:
-        self.sensitivity, self.floor = sensitivity, floor(sensitivity)
-        self.smallest = 8 * (sensitivity.domain.dimension - 1)
+    def __init__(self, sensitivity: Sensitivity, kind: Kind) -> None:
+        self.sensitivity, self.floor = sensitivity, floor(sensitivity, kind)
+        self.demanded = kind.demanded
+        self.smallest = 8 * (sensitivity.support.dimension - 1)
         data, empty = sensitivity.data, np.zeros(0)
-        centres = np.zeros((0, sensitivity.domain.dimension))
+        centres = np.zeros((0, sensitivity.support.dimension))
         self.nothing = Balls(
             centres, (), empty, empty, empty, centres, -data, float(data @ data) + self.floor
         )
@@ -126,7 +124,7 @@ class _Trial:
             counts = (*best.counts, self.smallest)
             trials = [self.fit(np.vstack([best.centres, centre]), counts) for centre in left]
             index = int(np.argmin([trial.misfit if _apart(trial) else np.inf for trial in trials]))
-            if not _apart(trials[index]) or trials[index].misfit > DEMANDED * best.misfit:
+            if not _apart(trials[index]) or trials[index].misfit > self.demanded * best.misfit:
                 break
             best = trials[index]
             del left[index]
@@ -139,7 +137,7 @@ class _Trial:
                 counts = tuple(4 * n if i == index else n for i, n in enumerate(wider.counts))
                 wider = self.fit(wider.centres, counts)
                 cramped = best.powers[index] > 0.5 * upper * best.volumes[index]
-                if cramped or wider.misfit < DEMANDED * best.misfit:
+                if cramped or wider.misfit < self.demanded * best.misfit:
                     best = wider
         return best
 
@@ -152,20 +150,20 @@ class _Trial:
             if (
                 _apart(pair)
                 and _apart(pair := self.widen(pair, upper))
-                and DEMANDED * pair.misfit < best.misfit
+                and self.demanded * pair.misfit < best.misfit
             ):
                 return pair
         return None
 
     def unexplained(self, best: Balls) -> Array:
         """The node outside the balls whose response looks most like what is left of the data."""
-        sensitivity, domain = self.sensitivity, self.sensitivity.domain
+        sensitivity, support = self.sensitivity, self.sensitivity.support
         likeness = divide(
-            -sensitivity.columns @ best.residual, sensitivity.visibility * domain.volumes
+            -sensitivity.columns @ best.residual, sensitivity.visibility * support.volumes
         )
-        likeness[best.label(domain.points) >= 0] = -np.inf
-        highest = reduce(domain.comm, likeness.max(initial=-np.inf), MPI.MAX)
-        return np.vstack(domain.comm.allgather(domain.points[likeness == highest]))[:1]
+        likeness[best.label(support.points) >= 0] = -np.inf
+        highest = reduce(support.comm, likeness.max(initial=-np.inf), MPI.MAX)
+        return np.vstack(support.comm.allgather(support.points[likeness == highest]))[:1]
 
 
 def _apart(balls: Balls) -> bool:

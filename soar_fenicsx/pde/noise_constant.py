@@ -5,23 +5,22 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from soar_fenicsx.inversion.operators import Operators
-from soar_fenicsx.pde.formulations import Formulation
+from soar_fenicsx.pde.formulations import Residual
 from soar_fenicsx.regularization.operator import Array
 
 
-def noise_constant(operators: Operators, parts: Sequence[Formulation]) -> float:
+def noise_constant(parts: Sequence[Residual], has_flux: Sequence[bool], as_in_paper: bool) -> float:
     """The paper's formula for its CCBM on a ball or an annulus; else a computed bound."""
-    problem, formula = operators.first, 0.0
-    if operators.plan.formulation == "ccbm" and operators.couplings == [1.0]:
-        radius = outer_radius(problem.surface.all_points, problem.surface.area)
-        formula = max(problem.body.dimension, radius) * math.sqrt(2 * math.pi) if radius else 0.0
-    if formula and problem.channels[0].equation.has_unit_coefficients:
+    equation = parts[0].channel.equation
+    surface, formula = equation.surface, 0.0
+    if as_in_paper and (radius := outer_radius(surface.all_points, surface.area)):
+        formula = max(surface.body.dimension, radius) * math.sqrt(2 * math.pi)
+    if formula and equation.has_unit_coefficients:
         return formula
     # A flux that is zero throughout is a boundary condition, and has no noise.
     gains = [
-        part.noise_gain(of_flux=False) + (0 if load is None else part.noise_gain(of_flux=True))
-        for part, load in zip(parts, operators.flux_loads, strict=True)
+        part.noise_gain(of_flux=False) + (part.noise_gain(of_flux=True) if flux else 0)
+        for part, flux in zip(parts, has_flux, strict=True)
     ]
     # The formula is proved for D = c = 1; with other coefficients it stands only if it is a bound.
     return max(formula, float(np.linalg.norm(gains)))

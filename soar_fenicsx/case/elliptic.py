@@ -1,0 +1,51 @@
+"""kind = "elliptic"."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+
+from soar_fenicsx.case.setup import Measurement, Setup
+from soar_fenicsx.errors import naming
+from soar_fenicsx.formats.formula import Formula
+from soar_fenicsx.formats.tables import BoundaryTable, read_boundary_data
+from soar_fenicsx.physics.elliptic import ELLIPTIC, SourceProblem
+from soar_fenicsx.regularization.operator import Array
+
+
+class EllipticSetup(Setup[BoundaryTable]):
+    kind = ELLIPTIC
+    stated: ClassVar[Mapping[str, Any]] = {"diffusion": 1.0, "reaction": 1.0, "robin": 0.0}
+
+    def read(self, file: Path) -> list[Measurement[BoundaryTable]]:
+        table = read_boundary_data(file, self.geometry.dimension, unit=self.case.unit)
+        return [Measurement(file.stem, file, table)]
+
+    def problem(self, tables: Sequence[BoundaryTable]) -> SourceProblem:
+        model, geometry, arguments = self.case.model, self.geometry, self.common()
+        for name, quantity in model.given("diffusion", "reaction").items():
+            arguments[name] = geometry.coefficient(f"model.{name}", quantity)
+        if isinstance(model.robin, dict):
+            arguments["robin"] = geometry.by_label("model.robin", model.robin, "boundary")
+            arguments["facet_tags"] = geometry.facet_tags()
+        elif model.robin is not None:
+            with naming("model.robin"):
+                robin = model.robin
+                arguments["robin"] = Formula(robin) if isinstance(robin, str) else robin
+        return SourceProblem(geometry.loaded.mesh, **_data(tables[0]), **arguments)
+
+    def with_data(self, problem: SourceProblem, table: BoundaryTable) -> SourceProblem:
+        return problem.with_data(**_data(table))
+
+    def blank(self, points: Array, flux: Array | None) -> tuple[BoundaryTable, list[str]]:
+        return BoundaryTable(points, np.zeros(len(points)), flux, None), ["g1"]
+
+
+def _data(table: BoundaryTable) -> dict[str, Any]:
+    return {
+        "dirichlet": table.g1,
+        "neumann": table.g2,
+        "sigma": table.sigma,
+        "points": table.points,
+    }

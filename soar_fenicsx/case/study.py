@@ -1,0 +1,113 @@
+"""From a case file to problems and a plan."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any, cast
+
+from mpi4py import MPI
+
+import numpy as np
+
+from soar_fenicsx.case import schema, settings
+from soar_fenicsx.case.elliptic import EllipticSetup
+from soar_fenicsx.case.geometry import Geometry
+from soar_fenicsx.case.light import LightSetup
+from soar_fenicsx.case.mesh import case_mesh
+from soar_fenicsx.case.reading import names_many_files, read_case
+from soar_fenicsx.case.setup import Measurement, Setup
+from soar_fenicsx.errors import InputError, naming
+from soar_fenicsx.formats.formula import Formula
+from soar_fenicsx.inversion.plan import Options, Plan, make_plan
+from soar_fenicsx.parallel import on_root
+from soar_fenicsx.pde.planning import require_room, require_room_to_factorize
+from soar_fenicsx.pde.sampling import Values
+from soar_fenicsx.physics.base import BodyProblem
+
+SETUPS: dict[str, type[Setup]] = {setup.kind.name: setup for setup in (EllipticSetup, LightSetup)}
+
+
+class Study:
+    """A case file. Its mesh and its data are read when first needed. All is collective.
+
+    Args:
+        solving: The [solver] table will be used, so the mesh must fit what it asks for.
+    """
+
+    def __init__(
+        self, path: Path, overrides: Sequence[str], comm: MPI.Comm, *, solving: bool = False
+    ) -> None:
+        self.case = on_root(comm, lambda: read_case(path, overrides))
+        self.folder, self.comm, self._solving = path.parent, comm, solving
+        self._setup = SETUPS[self.case.model.kind]
+        default = self._setup.kind.options.get("formulation", Plan.formulation)
+        self._formulation = self.case.solver.formulation or default
+
+    @cached_property
+    def geometry(self) -> Geometry:
+        loaded = case_mesh(self.case.mesh, self.folder, self.comm, self._check_size)
+        return Geometry.of(loaded, self.case.source)
+
+    def _check_size(self, nodes: int, dimension: int, comm: MPI.Comm) -> None:
+        require_room(nodes, dimension, comm)
+        if self._solving and self.case.solver.linear_solver == "direct":
+            require_room_to_factorize(nodes, dimension, self._formulation == "ccbm", comm)
+
+    def setup_on(self, geometry: Geometry) -> Setup:
+        return self._setup(self.case, self.folder, geometry)
+
+    @cached_property
+    def setup(self) -> Setup:
+        return self.setup_on(self.geometry)
+
+    @cached_property
+    def measurements(self) -> list[Measurement]:
+        return self.setup.measurements()
+
+    @property
+    def is_batch(self) -> bool:
+        return len(self.measurements) > 1 or names_many_files(self.case, self.folder)
+
+    @cached_property
+    def problems(self) -> list[BodyProblem]:
+        return self.setup.problems(self.measurements)
+
+    def plan(self, method: str | None = None, **more: Any) -> Plan:
+        """The [solver] table, with further options, and perhaps for another method."""
+        table, problem = settings.for_method(self.case.solver, method), self.problems[0]
+        options = settings.options(
+            table, self._formulation, lambda *given: self.source(problem, *given)
+        )
+        return make_plan(
+            problem, settings.method(table), settings.stop(table), cast(Options, options | more)
+        )
+
+    def source(self, problem: BodyProblem, key: str, quantity: schema.Quantity) -> Values:
+        if not isinstance(quantity, dict):
+            with naming(key):
+                return Formula(quantity) if isinstance(quantity, str) else quantity
+        entries, support = self.geometry.by_label(key, quantity), problem.support
+        total = np.zeros(len(support.ids))
+        for entry in dict.fromkeys(entries.values()):
+            share = support.nodal(key, {label: 1.0 for label in entries if entries[label] == entry})
+            total += share * support.nodal(key, self.source(problem, key, entry))
+        return total
+
+    def as_run(self, measurement: Measurement) -> dict[str, Any]:
+        """The case's tables, for a summary. The keys of [solver] are among its settings."""
+        tables = self.case.model_dump(exclude_unset=True, exclude={"solver"})
+        if self.case.data.file is not None:
+            file, folder = measurement.file, self.folder
+            tables["data"]["file"] = str(
+                file.relative_to(folder) if file.is_relative_to(folder) else file
+            )
+        return tables | {"model": {**self._setup.stated, **tables.get("model", {})}}
+
+
+def load_case(path: str | PathLike[str], *, comm: MPI.Comm = MPI.COMM_WORLD) -> BodyProblem:
+    """The problem of a case file with one data set. Its [solver] table is not used. Collective."""
+    study = Study(Path(path), (), comm)
+    if (count := len(study.measurements)) > 1:
+        raise InputError(f"{path} names {count} data files or columns, but load_case takes one.")
+    return study.problems[0]

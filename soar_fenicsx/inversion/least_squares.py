@@ -1,0 +1,94 @@
+"""Pose the least-squares problem of a model, as a plan asks for it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from soar_fenicsx.inversion.plan import Plan
+from soar_fenicsx.inversion.sensitivity import Sensitivity, tabulate
+from soar_fenicsx.regularization.operator import Array, Operator, Reweighted, Stacked
+from soar_fenicsx.regularization.progress import Watch
+from soar_fenicsx.regularization.state import LeastSquares
+from soar_fenicsx.regularization.stopping import Discrepancy, StoppingRule
+from soar_fenicsx.seam.model import Formulated, Formulation, Model, measured
+from soar_fenicsx.seam.readings import normalized_weights
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """A formulation in the inner product of a plan. Its unknown is the correction to `start`.
+
+    Attributes:
+        stop: The plan's rule, with its constant resolved.
+    """
+
+    model: Model
+    formulation: Formulation
+    operator: Stacked[Operator]
+    start: Array
+    velocity: Array | None
+    stop: StoppingRule | None
+    sensitivity: Sensitivity | None
+
+    @cached_property
+    def linear(self) -> LeastSquares:
+        return self.shifted(self.operator, self.formulation.right_side())
+
+    def shifted(self, operator: Operator, data: Array) -> LeastSquares:
+        if operator.sources.norm(self.start)[0]:
+            data = data - operator.apply(self.start)
+        return LeastSquares(operator, data, self.velocity)
+
+
+def pose(model: Model, plan: Plan, watch: Watch) -> Setting:
+    sensitivity = tabulate(model, plan.bins_for(model.data[0]), watch) if plan.lumped else None
+    watch.stage("Setting up the solver")
+    formulation = formulate(model)
+    parts: Sequence[Operator] = formulation.parts
+    if sensitivity and plan.depth_weighting:
+        parts = [Reweighted(part, sensitivity.depth_weights) for part in parts]
+    start = model.sources.zeros(1) if plan.initial is None else plan.initial[:, None]
+    velocity, stop = None if plan.velocity is None else plan.velocity[:, None], plan.stop
+    if isinstance(stop, Discrepancy) and stop.c0 is None:
+        stop = replace(stop, c0=formulation.noise_constant())
+    start = start.clip(plan.lower, plan.upper)
+    return Setting(model, formulation, Stacked(parts), start, velocity, stop, sensitivity)
+
+
+def formulate(model: Model) -> Formulation:
+    return model.formulation() if isinstance(model, Formulated) else WeightedMisfit(model)
+
+
+class WeightedMisfit(Operator):
+    """The `boundary` formulation that any model has: its misfit over the noise's deviation."""
+
+    def __init__(self, model: Model) -> None:
+        self._model, self._zero = model, model.sources.zeros(1)
+        self._operator, self.sources = model.derivative(self._zero), model.sources
+        self._weights = normalized_weights(model.data[0].deviations())[model.rows, None]
+        self.data = model.readings
+
+    @property
+    def parts(self) -> list[Operator]:
+        return [self]
+
+    @property
+    def accuracy(self) -> float:
+        return self._operator.accuracy
+
+    def apply(self, sources: Array) -> Array:
+        return self._weights * self._operator.apply(sources)
+
+    def adjoint(self, data: Array) -> Array:
+        return self._operator.adjoint(self._weights * data)
+
+    def right_side(self) -> Array:
+        return self._weights * (measured(self._model) - self._model.predict(self._zero))
+
+    def right_side_of(self, errors: Array) -> Array:
+        return self._weights * errors
+
+    def noise_constant(self) -> float:
+        return float(self.data.norm(np.abs(self._weights))[0])

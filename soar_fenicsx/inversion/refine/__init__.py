@@ -1,0 +1,1 @@
+"""The third stage: from a field to distinct sources."""

@@ -1,0 +1,76 @@
+"""The second stage: from readings to a source field, by SOAR or a rival."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from soar_fenicsx.inversion.bounded import bounded_problem
+from soar_fenicsx.inversion.field import SourceField
+from soar_fenicsx.inversion.least_squares import Setting, pose
+from soar_fenicsx.inversion.loops import GAINLESS, Outcome, good_enough, plain, projected
+from soar_fenicsx.inversion.plan import Plan
+from soar_fenicsx.regularization.driver import LIMIT, iterate
+from soar_fenicsx.regularization.progress import Watch
+from soar_fenicsx.regularization.stopping import Never, Plateau
+from soar_fenicsx.seam.model import Model
+
+# Focusing needs only the hills of a source, which form long before they sharpen.
+_ENOUGH_FOR_HILLS = 1.0
+
+
+def regularize(model: Model, plan: Plan, watch: Watch) -> list[SourceField]:
+    """A field for each data set."""
+    setting = pose(model, plan, watch)
+    outcome = (_within_bounds if plan.bounded else _unbounded)(setting, plan, watch)
+    sources = (setting.start + outcome.run.sources).clip(plan.lower, plan.upper)
+    sizes = setting.operator.sources.norm(outcome.run.sources)
+    return [
+        _field(setting, outcome, column, sources[:, column], sizes[column])
+        for column in range(len(model.data))
+    ]
+
+
+def _unbounded(setting: Setting, plan: Plan, watch: Watch) -> Outcome:
+    method, stop = plan.method, setting.stop
+    if method.krylov and plan.fast:
+        return projected(setting, method, stop, plan.max_iterations, watch)
+    if method.krylov and stop is None:
+        # The plain loop, up to the iterate that the automatic rule chose on the fast path.
+        chosen = projected(setting, method, None, plan.max_iterations, watch)
+        steps, watch = int(chosen.run.iterations[0]), watch.stage("Iterating")
+        run = iterate(setting.linear, chosen.run.method, Never(), steps, watch=watch)
+        return replace(chosen, run=replace(run, reasons=chosen.run.reasons))
+    stop = stop or Plateau(GAINLESS, good_enough(setting, setting.linear, plan, watch))
+    return plain(setting.linear, stop, plan, watch)
+
+
+def _within_bounds(setting: Setting, plan: Plan, watch: Watch) -> Outcome:
+    problem, stop = bounded_problem(setting, plan, watch), setting.stop
+    if gain := _ENOUGH_FOR_HILLS if plan.focus else plan.kind.plateau:
+        stop = stop or Plateau(gain, slack=plan.kind.negligible_misfit)
+    stop = stop or Plateau(GAINLESS, good_enough(setting, problem, plan, watch))
+    return plain(problem, stop, plan, watch)
+
+
+def _field(
+    setting: Setting, outcome: Outcome, column: int, source: np.ndarray, size: float
+) -> SourceField:
+    run, choice = outcome.run, outcome.choices[column] if outcome.choices else None
+    history, reason = run.norms(column), run.reasons[column]
+    signal = history["residual_norm"][0]
+    # Bounds and weights make norms incomparable; an explicit rule is the user's own choice.
+    judged = choice and signal and not setting.sensitivity
+    return SourceField(
+        source=source,
+        history=history,
+        reason=reason,
+        cut_short=reason == LIMIT and not isinstance(setting.stop, Never),
+        method=run.method,
+        stop=setting.stop,
+        norm=outcome.norm,
+        choice=choice,
+        amplification=size * (outcome.norm or 0.0) / signal if judged else 0.0,
+        sensitivity=setting.sensitivity,
+        problem=outcome.problem,
+        start=setting.start,
+    )

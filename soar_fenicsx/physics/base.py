@@ -1,0 +1,144 @@
+"""What the problems of linear equations on a body have in common."""
+
+import platform
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, ClassVar, Self
+
+import dolfinx
+import numpy as np
+from dolfinx.mesh import Mesh, MeshTags
+from numpy.typing import ArrayLike
+from petsc4py import PETSc
+
+from soar_fenicsx.errors import InputError
+from soar_fenicsx.parallel import require_agreement, together
+from soar_fenicsx.pde.body import Body
+from soar_fenicsx.pde.channel import Channel
+from soar_fenicsx.pde.planning import require_room
+from soar_fenicsx.pde.sampling import Region, numeric
+from soar_fenicsx.pde.stationary import StationaryModel
+from soar_fenicsx.regularization.operator import Array, Indices, Space
+from soar_fenicsx.runtime.failure import abort_on_uncaught
+from soar_fenicsx.runtime.launcher import check_launcher
+from soar_fenicsx.runtime.threads import share_cores
+from soar_fenicsx.seam.kind import Kind
+from soar_fenicsx.seam.model import Model, Work
+from soar_fenicsx.seam.readings import DataSet
+from soar_fenicsx.version import VERSION
+
+
+class BodyProblem(ABC):
+    """A `Problem` whose channels are each an equation with its own measurements.
+
+    Attributes:
+        moved: How far each point was moved onto the boundary.
+        order: Lists the points as the user's file did, if that is not how they are kept.
+    """
+
+    kind: ClassVar[Kind]
+
+    channels: list[Channel]
+    data: DataSet
+    moved: Array
+    order: Indices | None = None
+    quantity = "g1"
+    unit: str | None = None
+    _points: Array
+
+    def __init__(
+        self,
+        mesh: Mesh,
+        region: Region | None,
+        cell_tags: MeshTags | None,
+        region_names: Mapping[int, str] | None,
+    ) -> None:
+        if not isinstance(mesh, Mesh):
+            raise InputError(f"mesh must be a Mesh of DOLFINx, not {type(mesh).__name__}.")
+        check_launcher(mesh.comm)
+        share_cores(mesh.comm)
+        abort_on_uncaught()
+        require_room(mesh.topology.index_map(0).size_global, mesh.topology.dim, mesh.comm)
+        self.support = Body(mesh, region, cell_tags, region_names)
+
+    @property
+    def source_space(self) -> dolfinx.fem.FunctionSpace:
+        """Linear elements on Ω0."""
+        return self.support.region.domain.space
+
+    @property
+    def points(self) -> Array:
+        """Where the data were taken."""
+        return self._points if self.order is None else self._points[self.order]
+
+    @property
+    def layout(self) -> Hashable:
+        return tuple(self.channels)
+
+    def model(self, batch: Sequence[Self], work: Work) -> Model:
+        return StationaryModel(self.support, self.channels, [each.data for each in batch], work)
+
+    def respond(self, source: Array) -> Array:
+        """The readings of a source on Ω0, laid out as the problem takes its data."""
+        pairs = zip(self.channels, self.data.channels, strict=True)
+        load = self.support.region.extend(self.support.l2.gram(source[:, None]))
+        values = self._as_given([r.scale * channel.forward(load, r) for channel, r in pairs])
+        return values if self.order is None else values[self.order]
+
+    @abstractmethod
+    def _as_given(self, columns: list[Array]) -> Array:
+        """From the sensors of each channel to a row for each of `_points`."""
+
+    def _take_points(self, points: ArrayLike) -> Array:
+        comm, dimension = self.support.comm, self.support.dimension
+        with together(comm):
+            array = numeric("points", points)
+        require_agreement(comm, "points", array)
+        if array.ndim != 2 or not len(array) or array.shape[1] not in (dimension, 3):
+            raise InputError(f"points must have the shape (count, {dimension}), not {array.shape}.")
+        if not np.isfinite(array).all():
+            raise InputError("points holds a coordinate that is masked or not finite.")
+        if np.ptp(array[:, dimension:], axis=0).sum() > 1e-6 * self.support.radius:
+            raise InputError("The mesh is 2D, but the third coordinate of points varies.")
+        self._points, self.order = array[:, :dimension], None
+        return self._points
+
+    def facts(self) -> dict[str, Any]:
+        noise = self.data.noise
+        return {
+            "kind": self.kind.name,
+            "dimension": self.support.dimension,
+            "unit": self.unit,
+            "mesh": self.support.facts(),
+            "data": {
+                "quantity": self.quantity,
+                "points": len(self.moved),
+                "bands": [readings.band for readings in self.data.channels if readings.band],
+                "moved": {"median": float(np.median(self.moved)), "max": float(self.moved.max())},
+                "noise": noise.relative,
+                "noise_floor": noise.floor,
+                **self.data.facts,
+            },
+            "ranks": self.support.comm.size,
+            "versions": _versions(),
+        }
+
+    def scales(self) -> list[float]:
+        norms = [c.matrix.petsc.norm() * c.equation.strength for c in self.channels]
+        return [self.support.size, self.support.region.domain.measure, *norms]
+
+    def traits(self) -> list[tuple[Space, Array]]:
+        whole = self.support.whole
+        probe = whole.l2.random(1)
+        return [(whole.l2, whole.points), *((whole.l2, c.matrix(probe)) for c in self.channels)]
+
+
+def _versions() -> dict[str, str]:
+    return {
+        "soar_fenicsx": VERSION,
+        "python": platform.python_version(),
+        "dolfinx": dolfinx.__version__,
+        "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
+        "scalar_type": np.dtype(PETSc.ScalarType).name,
+        "numpy": np.__version__,
+    }
