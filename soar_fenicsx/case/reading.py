@@ -19,6 +19,7 @@ _KEYS_OF_KIND = {
     "bioluminescence": (
         *("model.optics", "model.spectrum", "model.refractive_index", "model.convention"),
         *("model.boundary_coefficient", "data.quantity"),
+        *("uncertainty.mua", "uncertainty.musp", "uncertainty.gain"),
     ),
 }
 

@@ -64,7 +64,9 @@ class Setup[Table](ABC):
 
     def common(self) -> dict[str, Any]:
         """The arguments that problems of all kinds take."""
+        spreads = self.case.uncertainty.model_dump(exclude_none=True)
         return {
+            **({"uncertainty": spreads} if spreads else {}),
             "region": self.geometry.permissible,
             "cell_tags": self.geometry.cell_tags(),
             "region_names": self.geometry.label_names,

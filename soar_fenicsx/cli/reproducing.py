@@ -12,7 +12,7 @@ from soar_fenicsx.paper.published import Entry, entries
 from soar_fenicsx.paper.reproduction import Bench, Reproduced
 from soar_fenicsx.parallel import on_root, together
 from soar_fenicsx.results.folder import Staging, check_writable
-from soar_fenicsx.results.loading import Grid
+from soar_fenicsx.results.record import Grid
 
 comm = MPI.COMM_WORLD
 

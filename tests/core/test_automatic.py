@@ -144,7 +144,7 @@ def test_a_source_outside_the_region_is_doubted(noise):
 @pytest.mark.parametrize("model", [{"robin": 2.0}, {"neumann": lambda x: np.cos(5 * x[0]) + x[1]}])
 def test_a_flux_of_the_wrong_sign_or_unit_is_doubted(model, factor):
     mesh = box(32)
-    [readings] = measured(mesh, region=middle(), **model).readings
+    [readings] = measured(mesh, region=middle(), **model).data.channels
     g1, g2 = readings.values, -2 * readings.values if readings.flux is None else readings.flux
     assert not doubts(soar.SourceProblem(mesh, region=middle(), dirichlet=g1, neumann=g2))
     assert "sign of g2" in doubts(

@@ -182,7 +182,10 @@ def test_an_unconverged_solve_is_an_error():
     [
         ({"diffusion": -1.0}, "diffusion must be positive"),
         ({"reaction": lambda x: x[0] - 0.9}, "reaction must not be negative"),
-        ({"diffusion": lambda x: np.where(x[0] > 0.9, np.nan, 1)}, "diffusion is not a finite number at"),
+        (
+            {"diffusion": lambda x: np.where(x[0] > 0.9, np.nan, 1)},
+            "diffusion is not a finite number at",
+        ),
         ({"region": []}, "empty"),
         ({"region": [10**6]}, "indices of local cells"),
         ({"dirichlet": np.inf}, "dirichlet is not a finite"),

@@ -5,8 +5,9 @@ from typing import Annotated, Literal
 from pydantic import Field, NonNegativeInt
 
 from soar_fenicsx.case.schema.base import Fraction, Number, Point, Positive, Quantity, Table
+from soar_fenicsx.case.schema.camera import Camera
 from soar_fenicsx.case.schema.mesh import Mesh, Shape, Source
-from soar_fenicsx.case.schema.model import Model, Tissue
+from soar_fenicsx.case.schema.model import Model, Tissue, Uncertainty
 from soar_fenicsx.case.schema.solver import Solver
 
 __all__ = ["Case", "Mesh", "Quantity", "Shape", "Solver", "Source", "Tissue"]
@@ -39,8 +40,10 @@ class Simulate(Table):
 class Case(Table):
     mesh: Mesh
     model: Model = Model()
+    uncertainty: Uncertainty = Uncertainty()
     source: Source = Source()
     data: Data = Data()
+    camera: list[Camera] = []
     solver: Solver = Solver()
     simulate: Simulate = Simulate()
 

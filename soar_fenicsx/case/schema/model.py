@@ -25,3 +25,14 @@ class Model(Table):
     refractive_index: Quantity | None = None
     convention: Literal["haskell", "keijzer", "groenhuis"] | None = None
     boundary_coefficient: Positive | None = None
+
+
+Spread = Annotated[Number, Field(ge=0)]
+
+
+class Uncertainty(Table):
+    mua: Spread | None = None
+    musp: Spread | None = None
+    gain: Spread | None = None
+    conductivity: Spread | None = None
+    convection: Spread | None = None
