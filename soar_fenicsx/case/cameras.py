@@ -42,6 +42,11 @@ class Shot:
     frames: list[str]
     times: Array | None = None
 
+    @property
+    def shown_in(self) -> str:
+        """The unit of the view's pictures."""
+        return self.unit if self.unit == "counts" else "°C"
+
 
 @dataclass(frozen=True)
 class Footage:
@@ -95,7 +100,7 @@ class Studio:
 
     folder: Path
     skin: Array
-    unit: str | None
+    unit: str
 
     def light(self, cameras: Sequence[Camera]) -> Footage:
         """The exitance, in photons/s for each square of the mesh's unit."""
@@ -136,9 +141,9 @@ class Studio:
                 raise InputError(f"the bands {first} and {band} differ in their number of frames.")
         darks = [self._dark(_of_band("dark", camera.dark, band), stacks[band]) for band in stacks]
         sight = self._sight(camera, stacks[first])
-        view = light_view(sight, [s.values for s in stacks.values()], darks, self.unit or "mm")
+        view = light_view(sight, [s.values for s in stacks.values()], darks, self.unit)
         # A Lambertian skin sends out π times its radiance.
-        exitance = math.pi * units.factor(self.unit or "mm", "cm") ** 2
+        exitance = math.pi * units.factor(self.unit, "cm") ** 2
         factors = {
             band: exitance * _of_band("radiance_per_count", camera.radiance_per_count or 1, band)
             for band in stacks
@@ -153,7 +158,7 @@ class Studio:
         dark = self._dark(_of_band("dark", camera.dark, ""), stack)
         values = stack.values if dark is None else stack.values - dark.astype(np.float32)
         unit = camera.unit or likely_unit(values[0], stack.unit, around)
-        view = thermal_view(self._sight(camera, stack), celsius(values, unit), self.unit or "m")
+        view = thermal_view(self._sight(camera, stack), celsius(values, unit), self.unit)
         names = _frame_names(paths, stack)
         return Shot(name, view, {"": 1.0}, unit, names, _times(camera, names))
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from soar_fenicsx.case.filming import light_frames
 from soar_fenicsx.case.optics import Optics
 from soar_fenicsx.case.setup import Measurement, Setup
 from soar_fenicsx.formats.tables import LightTable, read_light_data
@@ -21,6 +22,9 @@ class LightSetup(Setup[LightTable]):
     def _optics(self) -> Optics:
         return Optics(self.case, self.folder, self.geometry)
 
+    def measurements(self) -> list[Measurement[LightTable]]:
+        return light_frames(self) if self.case.camera else super().measurements()
+
     def read(self, file: Path) -> list[Measurement[LightTable]]:
         table = read_light_data(file, self.geometry.dimension, unit=self.case.unit)
         return [Measurement(file.stem, file, table)]
@@ -32,7 +36,7 @@ class LightSetup(Setup[LightTable]):
             self.geometry.loaded.mesh,
             bands=[optics.band(name, weight) for name, weight in self._spectrum.items()],
             refractive_index=optics.refractive_index(),
-            unit=self.case.mesh.unit or "mm",
+            unit=self.case.mesh.unit or self.geometry.loaded.unit or "mm",
             **self.case.model.given("convention", "boundary_coefficient"),
             **self._data(tables[0]),
             **self.common(),
