@@ -22,7 +22,7 @@ def read(path: Path) -> RawMesh:
 
 
 def _stl(path: Path) -> RawMesh:
-    """The header of a binary file may begin with "solid" too, and some writers leave its count 0."""
+    """A binary file may begin with "solid" too, and some writers leave its count 0."""
     data = path.read_bytes()
     if re.search(rb"(?i)facet\s+normal|outer\s+loop", data[:4096].replace(b"\0", b"")):
         return _text_stl(read_text(path))

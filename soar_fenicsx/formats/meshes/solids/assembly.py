@@ -178,7 +178,7 @@ def _mesh_closed(
 def _regions(
     made: Mapping[str, Any], solids: Names, regions: list[str]
 ) -> tuple[list[Block], dict[tuple[int, int], str]]:
-    """Several solids keep the tags that they have alone; one follows its regions, as a shape does."""
+    """Several solids keep the tags that they have alone; one follows its regions, like a shape."""
     for owner, name in enumerate(regions, len(solids)):
         if owner not in made["owners"]:
             raise InputError(f"the region '{name}' lies outside the body or under other regions.")

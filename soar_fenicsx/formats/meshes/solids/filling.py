@@ -79,7 +79,7 @@ def nesting(shells: Sequence[Shell], names: Sequence[str]) -> list[int | None]:
                 raise InputError(
                     f"the surfaces of {names[inner]} and {names[outer]} cross: the first is inside "
                     f"the second at {place(probes[np.argmax(held)])} and outside it at "
-                    f"{place(probes[np.argmin(held)])}. Surfaces must lie inside each other or apart."
+                    f"{place(probes[np.argmin(held)])}. They must be nested or apart."
                 )
     return parents
 

@@ -19,6 +19,8 @@ from .surface import SHARP, normals
 LONG, SHORT = 4 / 3, 4 / 5  # of the size: Botsch and Kobbelt's bounds on an edge
 ROUNDS = 6  # after the longest edge is down to size; more do not improve the worst triangles
 UPRIGHT = 0.7  # the cosine of the tilt, 45°, past which a changed triangle counts as folded
+SLIGHT = 0.25  # of the size: how far the end of a long edge may move, lest a sliver twist
+FLAT = 1e-3  # of the size: how far the surface may move when a long edge is flipped
 SETTLED = 0.002  # the share of the triangles below which a step is not repeated
 
 type Sizes = Callable[[Floats], Floats]
@@ -37,7 +39,7 @@ def remesh(points: Floats, triangles: Indices, faces: Indices, sizes: Sizes) -> 
             before, (net, wanted) = net, _collapsed(net, wanted, random)
             if len(net.triangles) >= (1 - SETTLED) * len(before.triangles):
                 break
-        net = _delaunay(_relaxed(_delaunay(net), wanted, project))
+        net = _delaunay(_relaxed(_delaunay(net, wanted), wanted, project), wanted)
     return net
 
 
@@ -110,7 +112,7 @@ def _collapsed(net: Net, sizes: Floats, random: np.random.Generator) -> tuple[Ne
 
 
 def _stay_upright(net: Net, gone: Indices, kept: Indices, sizes: Floats) -> Flags:
-    """Whether a collapse leaves every triangle round it unfolded and short, and every face there."""
+    """Whether a collapse leaves the triangles round it unfolded and short, and loses no face."""
     move = np.full(len(net.points), -1)
     move[gone] = np.arange(len(gone))
     rows, corner = np.nonzero(move[net.triangles] >= 0)
@@ -122,9 +124,8 @@ def _stay_upright(net: Net, gone: Indices, kept: Indices, sizes: Floats) -> Flag
     up = _sums(fan, old)[fan]
     bad = _cosine(new, up) < np.minimum(UPRIGHT, np.maximum(_cosine(old, up), 0.1))
     bad |= _norm(new) < 1e-3 * np.minimum(_norm(old), net.lengths(b, c) ** 2)
-    bad |= net.lengths(to, b) > np.maximum(
-        LONG * (sizes[to] + sizes[b]) / 2, 1.05 * net.lengths(a, b)
-    )
+    slight = net.lengths(a, to) < SLIGHT * sizes[a]
+    bad |= (net.lengths(to, b) > LONG * (sizes[to] + sizes[b]) / 2) & ~slight
     bad = np.where((b == to) | (c == to), net.seams[net.numbers[rows]].all(axis=1), bad)
     return np.bincount(move, bad, len(gone)) == 0
 
@@ -145,15 +146,15 @@ def _apart(links: csr_array, gone: Indices, kept: Indices, random: np.random.Gen
     return chosen
 
 
-def _delaunay(net: Net) -> Net:
+def _delaunay(net: Net, sizes: Floats) -> Net:
     for _ in range(20):
-        net, flips = _flipped(net)
+        net, flips = _flipped(net, sizes)
         if flips <= SETTLED * len(net.triangles) / 10:
             break
     return net
 
 
-def _flipped(net: Net) -> tuple[Net, int]:
+def _flipped(net: Net, sizes: Floats) -> tuple[Net, int]:
     """Turn the edges whose opposite angles add up to more than 180°."""
     sides, at = net.sides[~net.seams], net.points
     (a, b), (c, d) = net.edges[~net.seams].T, net.triangles[sides // 3, (sides + 2) % 3].T
@@ -163,6 +164,9 @@ def _flipped(net: Net) -> tuple[Net, int]:
     pairs, (a, b, c, d) = sides[due] // 3, (corner[due] for corner in (a, b, c, d))
     new = np.stack([np.c_[c, a, d], np.c_[d, b, c]], axis=1)
     sound = _cosine(normals(at[new[:, 0]]), normals(at[new[:, 1]])) > UPRIGHT
+    gap = _cosine(np.cross(at[b] - at[a], at[d] - at[c]), at[c] - at[a]) * net.lengths(a, c)
+    short = np.maximum(net.lengths(a, b), net.lengths(c, d)) < 2 * sizes[a]
+    sound &= short | (np.abs(gap) < FLAT * sizes[a])
     known, keys = net.keys(*net.edges.T), net.keys(c, d)
     sound &= (known.take(np.searchsorted(known, keys), mode="clip") != keys) & (c != d)
     due = np.flatnonzero(sound)
@@ -186,6 +190,7 @@ def _relaxed(net: Net, sizes: Floats, project: Callable[[Net, Floats], Floats]) 
     on = net.seam_counts > 0
     steps -= across * (_dot(steps, across) / np.maximum(_dot(across, across), 1e-300))[:, None]
     steps[on] = ((net.links(net.edges[net.seams]) @ at)[on] / 2 - at[on]) / 2
+    steps *= np.minimum(1, SLIGHT * sizes / np.maximum(_norm(steps), 1e-300))[:, None]
     moved, stay = project(net, at + steps), net.pinned.copy()
     while True:
         points = np.where(stay[:, None], at, moved)
