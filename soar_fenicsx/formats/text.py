@@ -2,9 +2,10 @@
 
 import codecs
 import re
+import warnings
 from pathlib import Path
 
-from soar_fenicsx.errors import InputError, warn
+from soar_fenicsx.errors import InputError, SoarWarning, warn
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 MARKS = (
@@ -31,7 +32,19 @@ def read_text(path: str | Path, limit_bytes: int) -> str:
     What is not Unicode is read as Windows-1252. Numbers and ASCII names are the same in every
     code page, so a wrong guess can only misspell other letters, and these draw a warning.
     """
-    text = _decode(read_bytes(path, limit_bytes), path)
+    return _plain(_decode(read_bytes(path, limit_bytes), path), path)
+
+
+def read_utf8(path: str | Path, limit_bytes: int) -> bytes:
+    """`read_text` as UTF-8, for large files of numbers. Their comments draw no warning."""
+    raw = read_bytes(path, limit_bytes)
+    if raw.isascii() and not any(byte in raw for byte in b"\0\r\x1a"):
+        return raw
+    with warnings.catch_warnings(action="ignore", category=SoarWarning):
+        return _plain(_decode(raw, path), path).encode()
+
+
+def _plain(text: str, path: str | Path) -> str:
     text = text.replace("\ufeff", "").rstrip("\0\x1a")
     if "\0" in text:
         raise InputError(f"{path} is not a text file: it holds zero bytes.")
@@ -40,7 +53,7 @@ def read_text(path: str | Path, limit_bytes: int) -> str:
     return text
 
 
-def read_bytes(path: str | Path, limit_bytes: int, *, first: int = -1) -> bytes:
+def read_bytes(path: str | Path, limit_bytes: float, *, first: int = -1) -> bytes:
     """The bytes of a regular file of at most `limit_bytes`, or only the `first` ones."""
     file = Path(path)
     try:

@@ -1,6 +1,5 @@
 """What the readers share: text to numbers, streams of numbers, included files."""
 
-import codecs
 import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -9,6 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from soar_fenicsx.errors import InputError
+from soar_fenicsx.formats.text import read_utf8
 
 from ..arrays import Indices
 from ..limits import MAX_BYTES, MAX_INCLUDES, check_count, check_file
@@ -19,10 +19,7 @@ _PLAIN = bytes.maketrans(b"Dd,", b"ee ")
 
 def read_text(path: Path) -> bytes:
     """A text file without its byte-order mark, with \\n as its line end."""
-    text = check_file(path).read_bytes().removeprefix(codecs.BOM_UTF8)
-    if text.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        text = text.decode("utf-16").encode()
-    return text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return read_utf8(check_file(path), MAX_BYTES)
 
 
 def beside(path: Path, suffix: str) -> Path:
