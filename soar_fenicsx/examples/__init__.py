@@ -16,6 +16,7 @@ from soar_fenicsx.case.simulating import simulated
 from soar_fenicsx.case.study import Study
 from soar_fenicsx.errors import InputError, suggest
 from soar_fenicsx.examples.phantom import mouse_mesh
+from soar_fenicsx.examples.photographs import photograph_light
 from soar_fenicsx.formats.formula import Formula
 from soar_fenicsx.formats.meshes import Ball, MeshArrays, mesh_shape, write_gmsh
 from soar_fenicsx.formats.tables import write_csv
@@ -26,12 +27,25 @@ from soar_fenicsx.physics.simulation import perturbed
 from soar_fenicsx.results.folder import check_writable
 from soar_fenicsx.runtime.disk import atomic_file, explained
 
-_FILES = ("mesh.msh", "data.csv", "case.toml")
-MESHES: dict[str, Callable[[], MeshArrays]] = {
-    "example1": SETTINGS[1].mesh,
-    "example2": SETTINGS[2].mesh,
-    "ball": lambda: mesh_shape(Ball((0, 0, 0), 1), {"core": Ball((0.2, 0, 0), 0.5)}, 0.1),
-    "mouse": mouse_mesh,
+
+def _meshed(mesh: Callable[[], MeshArrays]) -> Callable[[Path], None]:
+    return lambda folder: write_gmsh(folder / "mesh.msh", mesh())
+
+
+def _ball() -> MeshArrays:
+    return mesh_shape(Ball((0, 0, 0), 1), {"core": Ball((0.2, 0, 0), 0.5)}, 0.1)
+
+
+def _tabulate(study: Study) -> None:
+    write_csv(study.folder / "data.csv", simulated(study))
+
+
+# What writes each example's body, and what its data.
+_EXAMPLES: dict[str, tuple[Callable[[Path], None], Callable[[Study], None]]] = {
+    "example1": (_meshed(SETTINGS[1].mesh), _tabulate),
+    "example2": (_meshed(SETTINGS[2].mesh), _tabulate),
+    "ball": (_meshed(_ball), _tabulate),
+    "mouse": (_meshed(mouse_mesh), photograph_light),
 }
 
 
@@ -46,25 +60,31 @@ def write_example(
     name: str, folder: str | PathLike[str], *, comm: MPI.Comm = MPI.COMM_WORLD
 ) -> None:
     """Write a mesh, data and a case file: "example1", "example2", "ball" or "mouse". Collective."""
-    if name not in MESHES:
-        raise InputError(f"There is no example '{name}'. {suggest(name, MESHES)}")
+    if name not in _EXAMPLES:
+        raise InputError(f"There is no example '{name}'. {suggest(name, _EXAMPLES)}")
     on_root(comm, lambda: _write(name, Path(folder)))
 
 
 def _write(name: str, folder: Path) -> None:
     check_writable(folder)
-    # These files are meant to be edited, so even an earlier example's are the user's.
-    if taken := [file for file in _FILES if (folder / file).exists()]:
-        raise InputError(f"{folder / taken[-1]} already exists. Choose another folder.")
+    _refuse_taken(folder, ["case.toml"])
     with tempfile.TemporaryDirectory() as scratch, explained(folder):
-        mesh, data, case = (Path(scratch, file) for file in _FILES)
+        case, (body, data) = Path(scratch, "case.toml"), _EXAMPLES[name]
         case.write_bytes(files(__package__).joinpath(f"{name}.toml").read_bytes())
-        write_gmsh(mesh, MESHES[name]())
-        write_csv(data, simulated(Study(case, (), MPI.COMM_SELF)))
+        body(case.parent)
+        data(Study(case, (), MPI.COMM_SELF))
+        made = sorted(case.parent.iterdir(), key=lambda file: file == case)
+        _refuse_taken(folder, [file.name for file in made])
         folder.mkdir(parents=True, exist_ok=True)
-        for file in (mesh, data, case):
+        for file in made:
             with atomic_file(folder / file.name) as draft:
                 shutil.copyfile(file, draft)
+
+
+def _refuse_taken(folder: Path, names: list[str]) -> None:
+    """These files are meant to be edited, so even an earlier example's are the user's."""
+    if taken := [name for name in names if (folder / name).exists()]:
+        raise InputError(f"{folder / taken[0]} already exists. Choose another folder.")
 
 
 def paper_example(
