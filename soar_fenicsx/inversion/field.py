@@ -1,5 +1,6 @@
 """What the stage `regularize` gives."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from soar_fenicsx.inversion.sensitivity import Sensitivity
@@ -25,6 +26,8 @@ class SourceField:
         amplification: The source's norm over that of the most visible source with such data.
         sensitivity: With bounds or depth weighting, the binned response to each node.
         problem: What was iterated on. Its unknown is the correction to `start`.
+        doubts: This stage's reasons not to trust the source.
+        linearizations: How many linear problems it took, if the problem is not one itself.
     """
 
     source: Array
@@ -39,3 +42,5 @@ class SourceField:
     sensitivity: Sensitivity | None
     problem: LeastSquares
     start: Array
+    doubts: Sequence[str] = ()
+    linearizations: int | None = None
