@@ -79,6 +79,7 @@ WORDS = {
         "W": "watt watts",
         "V": "volt volts",
         "Pa": "pascal",
+        **dict.fromkeys(("kW", "uW", "nW", "pW", "uV", "kPa", "kJ", "uJ", "nJ"), ""),
         "photon": "photons phot ph",
         "count": "counts cts cnt adu dn rlu",
         "count/s": "cps",
@@ -89,6 +90,7 @@ WORDS = {
 }
 WORD = re.compile(r"[^\W\d_]+")
 SIGNS = str.maketrans({"−": "-", "–": "-", "·": " ", "⋅": " ", "∙": " ", "⁄": "/"})
+MICROS = str.maketrans("μΜ", "uu")
 # A power of ten before the unit: 1e6, ×10^6, 10⁻³.
 MULTIPLE = re.compile(r"[x×*]? ?(?:1e|10(?:\^|\*\*|(?=-)))[({]?([-+]?\d\d?)[)}]? ?[x×*]? ?", re.I)
 # From the ways of headings to Pint's, in this order.
@@ -110,6 +112,10 @@ RESPELLINGS = tuple(
         (r" *([/^]) *", r"\1"),
         (r"^/", "1/"),
         (r"^p(?=/| s)", "photon"),
+        (r"(?-i:\bmw\b)", "mW"),
+        (r"(?-i:\bmv\b)", "mV"),
+        # Among capitals, MW may be milliwatts or megawatts.
+        (r"(?-i:\bM(?=[WJ]\b.*\b[CM]?M\b))", "?"),
     )
 )
 
@@ -144,7 +150,7 @@ def is_everyday(text: str, like: str = "") -> bool:
 
 def looks_like_unit(text: str) -> bool:
     """Whether any text is made of the words of common units. Never loads Pint."""
-    words = WORD.findall(_respelled(text))
+    words = re.findall(rf"{WORD.pattern}|%", _respelled(text))
     return bool(words) and all(word in EVERYDAY or word.lower() in WORDS for word in words)
 
 
@@ -170,7 +176,7 @@ def _scales(unit: str, other: str) -> tuple[_Scale | None, _Scale | None]:
 
 @lru_cache(maxsize=4096)
 def _respelled(text: str) -> str:
-    text = " ".join(flattened(text[: MAX_LENGTH + 1]).replace("μ", "u").split())
+    text = " ".join(flattened(text[: MAX_LENGTH + 1]).translate(MICROS).split())
     for pattern, replacement in RESPELLINGS:
         text = pattern.sub(replacement, text).strip()
     text = WORD.sub(lambda word: WORDS.get(word[0].lower(), word[0]), text)

@@ -63,6 +63,10 @@ FILES = {
     "mat": saved(savemat, VECTORS, do_compression=True),
     "mat matrix": saved(savemat, {"data": MATRIX}),
     "mat structure": saved(savemat, {"scan": VECTORS}, oned_as="column"),
+    "octave": "".join(
+        f"# name: {name}\n# type: matrix\n# rows: 1\n# columns: 8\n{' '.join(map(str, row))}\n\n"
+        for name, row in VECTORS.items()
+    ),
     "mat 7.3": saved(mat73, {f"scan/{name}": value for name, value in VECTORS.items()}),
     "mat 7.3 matrix": saved(mat73, {"data": MATRIX}),
     "xlsx": saved(xlsx, data=SHEET),
@@ -122,6 +126,11 @@ def test_truncated_files(file, kind):
         read_boundary_data(file(FILES[kind][:-30]), 2)
 
 
+def test_the_oldest_matlab_format(tmp_path):
+    savemat(tmp_path / "a.mat", VECTORS, format="4")
+    assert read_boundary_data(tmp_path / "a.mat", 2).g1.tolist() == MATRIX[:, 2].tolist()
+
+
 def test_matrix_of_bands(file):
     values = np.column_stack([MATRIX[:, 2], 2 * MATRIX[:, 2]])
     variables = {"xy": MATRIX[:, :2].T, "exitance": values, "wavelengths": [620, 600]}
@@ -152,6 +161,7 @@ def test_optics_with_a_cell_array_of_names(file, save, cell):
         (saved(xlsx, a=SHEET, b=SHEET), "sheets 'a', 'b'"),
         (saved(xlsx, a=[*SHEET, [None, "lost", 1, 1]]), "sheet 'a', row 12: 'lost' in column 'g1'"),
         (saved(xlsx, a=[*SHEET, [None, "=1+1", 1, 1]]), "row 12: .*never computed"),
+        (b"PAR1\0", "Parquet"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", "Save it as .xlsx"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

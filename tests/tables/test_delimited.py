@@ -35,6 +35,8 @@ LAYOUTS = {
     "comsol unit": "% Length unit:  cm\n% x  y  u\n0 0.15 2e-3\n0.1 -0.2 1234.5\n",
     "comsol csv": "% Length unit,cm\n% x,y,u\n0,0.15,2e-3\n0.1,-0.2,1234.5\n",
     "noted unit": "# coordinates in cm from the nose\n0,0.15,2e-3\n0.1,-0.2,1234.5\n",
+    "settings": "Focal length (cm): 5\nDistance in m,2\nx,y,g1\n0,1.5,2e-3\n1,-2,1234.5\n",
+    "units twice": "x [cm],y,g1 (K)\ncm,mm,-\n0 cm,1.5,2e-3 K\n0.1cm,-2,1234.5\n",
     "r": '"x" "y" "g1"\n"1" 0 1.5 2e-3\n"2" 1 -2 1234.5\n',
     "no header": "# first run\n0,1.5,2e-3\n1,-2,1234.5\n",
     "no header, commas": "0 1,5 0,002\n1 -2 1234,5\n",

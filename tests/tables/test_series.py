@@ -57,6 +57,7 @@ WIDE = "\n1,0,2,1\n0,0,4,3"
         "x [mm],y [mm],300 s,0.5 s" + WIDE,
         "x,y,t=5min,t = 500 ms" + WIDE,
         "x,y,3e8 µs,5e8ns" + WIDE,
+        "x,y,T-300s,T-0.5s" + WIDE,
         "x,y,T_300s,T_0.5s" + WIDE,
         "x,y,t (min) = 5,t (s) = 0.5" + WIDE,
         "x,y,00:05:00,0:00:00.5" + WIDE,
@@ -116,6 +117,8 @@ def test_series_warnings(file, header, message):
     [
         ("x,y,60 s,1 min\n0,0,1,2", "same time"),
         ("x,y,1 s,2 m\n0,0,1,2", "'2 m' is not one of time"),
+        ("x,y,1 min 30 s\n0,0,1", "two times"),
+        ("x,y,T_0_5s\n0,0,1", "column for each time"),
         ("x,y,a,b\n0,0,1,2", "column for each time"),
         ("x,y,t (frames),u\n0,0,1,2", "not understood"),
         ("x,y,t,u\n0,0,,2", "line 2: .* without its time"),
@@ -133,6 +136,8 @@ def test_series_refused(file, text, message):
         "time,value\n0,0\n60,1\n60,3\n120,1",
         "0 0\n60 1\n60 3\n120 1",
         "Heater (mW);t [min]\n1000;2\n3000;1\n1000;1\n0;0",
+        "Exposure time (ms): 10\nt,f\n0,0\n60,1\n60,3\n120,1",
+        "t,f\nmin,-\n0,0\n1,1\n1,3\n2,1",
         "t,duty (%)\n0,0\n60,100\n60,300\n120,100",
     ],
 )

@@ -1,6 +1,7 @@
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from launch import python
 
 from soar_fenicsx.errors import InputError
 from soar_fenicsx.formats import units
@@ -79,3 +80,18 @@ def test_any_text_is_a_unit_or_gets_a_message(text):
         assert units.factor(text, text) == 1
     except InputError:
         assert not units.is_understood(text)
+
+
+def test_everyday_tables_do_not_load_pint(tmp_path):
+    texts = {
+        "read_light_data": "# Scan in a box\nx (cm),y (cm),600nm (photons/s/cm2),note\n0,0,1,a",
+        "read_temperatures": "x [mm],y [mm],Temperature [°F],sigma (K),flux out (W/m²)\n0,0,1,1,1",
+        "read_series": "x,y,0.1 µs,t=3min\n0,0,1,2",
+        "read_boundary_data": "x,y,g1 (mV),g2\n0,0,1,2",
+    }
+    script = ["import sys", "from soar_fenicsx.formats import tables"]
+    for reader, text in texts.items():
+        (tmp_path / reader).write_text(text, encoding="utf-8")
+        script.append(f"tables.{reader}('{reader}', 2, unit='mm')")
+    done = python("-c", "\n".join([*script, "print('pint' in sys.modules)"]), cwd=tmp_path)
+    assert done.stdout == "False\n", done.stderr

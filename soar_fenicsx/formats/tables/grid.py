@@ -56,8 +56,9 @@ def find_header(rows: Iterable[Row], roles: Vocabulary) -> tuple[int | None, int
         elif is_data(row) and not is_comment(row):
             if candidates:
                 break
-            unnamed = unnamed or (above[0] if width(above[1]) == width(row) else None, index)
-        if any(row):
+            at = above[0] if width(above[1]) == width(row) else None
+            unnamed = unnamed or (at, index if at is None else at + 1)
+        if any(row) and not (width(above[1]) == width(row) and _is_units(row)):
             above = (index, row)
     return (max(candidates)[2], max(candidates)[2] + 1) if candidates else unnamed
 
@@ -71,8 +72,15 @@ def with_second_row(header: Row, row: Row) -> list[str] | None:
     """The header joined with the row below it, if that is a row of units or of wavelengths."""
     if _is_units(row):
         pairs = zip(header, [*map(_unit, row), *[""] * len(header)], strict=False)
-        return [f"{name} ({unit})" if unit not in ("", name) else name for name, unit in pairs]
+        return [_with_unit(name, unit) for name, unit in pairs]
     return with_bands([*_spread(header), *list(header[-1:]) * (width(row) - len(header))], row)
+
+
+def _with_unit(name: str, unit: str) -> str:
+    """A cell that was merged with the one above repeats it, and a unit may stand in both."""
+    joined = f"{name} ({unit})"
+    repeats = parse_heading(f"x ({unit})").unit in ("", parse_heading(name).unit)
+    return name if unit == name or repeats else joined
 
 
 def with_bands(header: Row, row: Row) -> list[str] | None:
@@ -100,7 +108,9 @@ def _spread(row: Row) -> list[str]:
 
 
 def _is_units(row: Row) -> bool:
-    filled = [cell.strip() for cell in row[: limits.MAX_SAMPLE] if cell.strip()]
+    filled = [
+        cell.strip() for cell in row[: limits.MAX_SAMPLE] if tidy(cell.strip()) not in MISSING
+    ]
     known = [cell for cell in filled if not is_number(cell) and units.looks_like_unit(_unit(cell))]
     bracketed = [cell for cell in filled if cell[0] in "([" or cell in known]
     return not is_data(row) and (len(known) >= 2 or 0 < len(bracketed) == len(filled))

@@ -80,7 +80,7 @@ def split_unit(text: str) -> tuple[str, str]:
         # Position[X] and T(1) are names.
         if unit.lower() not in ("x", "y", "z", "0", "2"):
             return label.strip(), unit
-    for gap in re.finditer(r"[ _,/.]+|(?=°)", text):
+    for gap in re.finditer(r"[ _,/.]+|(?=[°%])", text):
         label, unit = text[: gap.start()], text[gap.end() :].strip("_.")
         if label and _is_bare_unit(label, unit):
             return label, unit

@@ -1,5 +1,6 @@
 """Columns of measured values with their standard deviations, in one unit."""
 
+import re
 from collections.abc import Collection, Sequence
 
 import numpy as np
@@ -98,7 +99,8 @@ def _values(column: Column, given: str, unit: str) -> Floats:
 
 def _deviations(sigma: Column, value: Column, given: str, unit: str, measured: Mask) -> Floats:
     own = sigma.unit or given
-    if own != given and ("%" in own or (given and not units.measures(own, given))):
+    relative = [bool(re.search(r"%|\brel", c.heading.text, re.I)) for c in (sigma, value)]
+    if relative == [True, False] or (given and own != given and not units.measures(own, given)):
         sigma.table.fail(f"column {sigma} must be in the unit of column {value}.")
     numbers = sigma.numbers()
     sigma.refuse(~(numbers > 0) & measured, "must be a positive standard deviation.")

@@ -7,6 +7,9 @@ from soar_fenicsx.formats import units
 from soar_fenicsx.formats.tables.headings import plain
 from soar_fenicsx.formats.tables.table import Column, Table
 
+# `Exposure time (ms): 10` gives the unit of its own number, not that of a column.
+SETTING = re.compile(r"[^\s:=,;]+[\s:=,;\"]+[-+]?\.?\d")
+
 
 def units_of(columns: Sequence[Column], otherwise: str = "") -> list[str]:
     """The unit of each column. One that only some state, as in `x, y, z (mm)`, holds for all."""
@@ -49,6 +52,8 @@ def _mentioned(notes: Sequence[str], subjects: str) -> Iterator[tuple[str, bool]
         elif said := re.match(r"\W*(?:all )?units?\b(?: are)?[:=,;\s]+(.+)", note, re.I):
             yield from ((piece.strip(' ."'), False) for piece in re.split("[,;]| and ", said[1]))
         for said in re.finditer(rf"{subject}(?:(?: are| is)? in | ?[(\[])([^,;)\]]+)", note, re.I):
+            if SETTING.match(note, said.start(1)):
+                continue
             words = said[1].strip(' ."').split()
             phrases = (" ".join(words[:count]) for count in range(len(words), 0, -1))
             yield next(filter(units.looks_like_unit, phrases), ""), False

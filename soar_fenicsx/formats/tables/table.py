@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NoReturn
+from typing import NoReturn, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -148,11 +148,17 @@ class Column:
     def mark(self) -> str | None:
         if isinstance(self.cells, np.ndarray):
             return None
-        return numerals.decimal_mark(self.cells)
+        return numerals.decimal_mark(self._bare_cells)
+
+    @cached_property
+    def _bare_cells(self) -> Sequence[str]:
+        """The cells of text without the heading's unit, which some repeat."""
+        cells, unit = cast(Sequence[str], self.cells), self.unit
+        return [cell.rstrip().removesuffix(unit) for cell in cells] if unit else cells
 
     def numbers(self) -> Floats:
         """The column as finite numbers, with NaN where a cell is empty."""
-        values = self.cells if isinstance(self.cells, np.ndarray) else self._parse(self.cells)
+        values = self.cells if isinstance(self.cells, np.ndarray) else self._parse(self._bare_cells)
         self.refuse(np.isinf(values), "is not finite. Leave the cell empty if it has no value.")
         return values
 

@@ -16,7 +16,9 @@ CLOCK = re.compile(r"(?<![\d:])(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)(?![\d:])")
 # A number and the word after it: 2 s, 2s, 2 [s], t=2.
 MOMENT = re.compile(
     rf"(?P<named>(?<![a-z])(?:t|time) ?(?:[(\[](?P<before>\w+)[)\]] ?)?[=:] ?)?"
-    rf"(?<![\d.^])(?P<number>{NUMBER})(?P<after>[ _]?(?:[(\[][^\W\d_]+[)\]]|[^\W\d_]+))?",
+    # Neither the end of a number whose point was mangled (0_5, 0p5), nor a hyphen as its sign.
+    r"(?<![\d.^])(?<!\d[_p])(?!(?<=[a-z])-)"
+    rf"(?P<number>{NUMBER})(?P<after>[ _]?(?:[(\[][^\W\d_]+[)\]]|[^\W\d_]+))?",
     re.IGNORECASE,
 )
 
@@ -32,6 +34,10 @@ def timed(column: Column) -> tuple[float, Column] | None:
         # Pint is asked only where the word can be nothing but the unit of a time.
         asked = bool(after) and (alone or bool(match["named"]))
         if units.is_everyday(after, "s") or (asked and units.measures(after, "s")):
+            if (more := MOMENT.search(text, match.end())) and units.is_everyday(
+                _word(more["after"]), "s"
+            ):
+                column.table.fail(f"column {column} names two times. Give one, as in '90 s'.")
             return number * units.factor(after, "s"), _without(column, text, *match.span())
         if asked and "(" not in match["after"] and "[" not in match["after"]:
             column.table.fail(f"the unit of column {column} is not one of time, like s or µs.")

@@ -33,6 +33,10 @@ def read_workbook(path: Path, roles: Vocabulary) -> Table:
 
 
 def _choose(path: Path, sheets: list[Any], roles: Vocabulary) -> Any:
+    if not sheets:
+        raise InputError(
+            f"{path} has no worksheet, or is a Strict Open XML file. Save it as .xlsx or CSV."
+        )
     filled: list[Any] = []
     named: list[Any] = []
     unnamed: list[Any] = []
