@@ -17,7 +17,7 @@ def illustrate(
     console: Console, folders: Sequence[Path], pictures: bool, nifti: bool
 ) -> list[Path]:
     """Add pictures, or a NIfTI volume, to results whose numbers are saved."""
-    from soar_fenicsx.plots import draw_each
+    from soar_fenicsx.plots import draw_batch, draw_each
 
     written: list[Path] = []
     if nifti:
@@ -29,9 +29,10 @@ def illustrate(
         for done, files in enumerate(draw_each(folders), 1):
             console.progress("Drawing", done, len(folders))
             written += files
-    shown = [
-        file for file in written if file.name in ("source.png", "report.html", "source.nii.gz")
-    ]
-    if len(folders) == 1 and shown:
+    main = ["source.png", "report.html", "source.nii.gz"]
+    shown = [file for file in written if file.name in main and len(folders) == 1]
+    if pictures and len(folders) > 1:
+        written += (shown := draw_batch(folders))
+    if shown:
         console.say(f"See {' and '.join(map(str, shown))}")
     return written

@@ -1,6 +1,6 @@
 """Pictures and the report of a result. The libraries that draw are imported on first use."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -32,6 +32,17 @@ def draw_each(folders: Iterable[Path]) -> Iterator[list[Path]]:
             except Exception as error:
                 warn(f"No pictures were added to {folder}; `soar report` tries again. {error}")
                 yield []
+
+
+def draw_batch(folders: Sequence[Path]) -> list[Path]:
+    """Add the plot of each source's power beside the folders of a batch. A failure only warns."""
+    try:
+        from soar_fenicsx.plots.drawing import draw_powers
+
+        return [draw_powers(folders)]
+    except Exception as error:
+        warn(f"The powers of the batch were not drawn; `soar report` tries again. {error}")
+        return []
 
 
 def source_figure(saved: "Record") -> "Figure":

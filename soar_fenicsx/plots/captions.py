@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from soar_fenicsx.plots.style import INK, LINE, label, number
+from soar_fenicsx.plots.style import INK, LINE, label, number, with_unit
 from soar_fenicsx.results.sentences import region
 
 type Summary = Mapping[str, Any]
@@ -19,12 +19,18 @@ def source_title(summary: Summary) -> str:
 
 
 def density_name(summary: Summary) -> str:
-    power = "²" if summary["dimension"] == 2 else "³"
-    return f"source p (power per {summary['unit']}{power})" if summary["unit"] else "source p"
+    if not summary["unit"]:
+        return "source p"
+    volume = summary["unit"] + ("²" if summary["dimension"] == 2 else "³")
+    return f"source p ({summary.get('power_unit') or 'power'} per {volume})"
+
+
+def power(value: float, summary: Summary, digits: int = 3) -> str:
+    return f"{number(value, digits)} {summary.get('power_unit') or ''}".strip()
 
 
 def data_name(summary: Summary) -> str:
-    return label(summary["data"]["quantity"])
+    return with_unit(label(summary["data"]["quantity"]), summary["data"].get("unit"))
 
 
 def band_name(band: str) -> str:
@@ -42,7 +48,7 @@ def place(source: Summary, unit: str | None) -> str:
 
 def source_notes(summary: Summary) -> list[str]:
     notes = [
-        f"{count}:  power {number(source['power'])} at {place(source, summary['unit'])}"
+        f"{count}:  power {power(source['power'], summary)} at {place(source, summary['unit'])}"
         + (f" in {label(region(source['tissue']))}" if source["tissue"] else "")
         for count, source in enumerate(summary["sources"], 1)
     ]

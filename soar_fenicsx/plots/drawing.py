@@ -1,31 +1,44 @@
 """Draw all pictures of a result and its report, so that one failure costs one file."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 from soar_fenicsx.errors import warn
 from soar_fenicsx.plots.anatomy import Anatomy
+from soar_fenicsx.plots.coefficients import fitted_figure
 from soar_fenicsx.plots.curves import fit_figure, history_figure
 from soar_fenicsx.plots.fields import blind_sheet, source_sheet
 from soar_fenicsx.plots.files import FILES
+from soar_fenicsx.plots.powers import powers_figure
 from soar_fenicsx.plots.renderer import Renderer
 from soar_fenicsx.plots.report import report
 from soar_fenicsx.plots.sheet import Sheet
 from soar_fenicsx.plots.surface import surface_sheet
 from soar_fenicsx.plots.volume import volume_sheet
 from soar_fenicsx.results.folder import Staging
-from soar_fenicsx.results.loading import read_record
+from soar_fenicsx.results.loading import read_record, read_summary
 from soar_fenicsx.results.record import Record
+from soar_fenicsx.results.tracks import PICTURE
 
 
 def draw_folder(folder: Path, renderer: Renderer) -> list[Path]:
     files = _contents(read_record(folder), renderer)
+    _add(folder, files)
+    return [folder / name for name in FILES if name in files]
+
+
+def draw_powers(folders: Sequence[Path]) -> Path:
+    figure = powers_figure([folder.name for folder in folders], list(map(read_summary, folders)))
+    _add(folders[0].parent, {PICTURE: figure.png()})
+    return folders[0].parent / PICTURE
+
+
+def _add(folder: Path, files: dict[str, bytes]) -> None:
     with Staging(folder) as staging:
         for name, content in files.items():
             (staging.path / name).write_bytes(content)
         staging.commit(replace=False)
-    return [folder / name for name in FILES if name in files]
 
 
 def _contents(saved: Record, renderer: Renderer) -> dict[str, bytes]:
@@ -35,7 +48,10 @@ def _contents(saved: Record, renderer: Renderer) -> dict[str, bytes]:
         with _attempt(name):
             sheet = make()
             pending[name] = sheet, renderer.submit(sheet.layers(), sheet.pixels)
-    for name, chart in (("history.png", history_figure), ("fit.png", fit_figure)):
+    charts = {"history.png": history_figure, "fit.png": fit_figure}
+    if saved.summary.get("fitted"):
+        charts["fitted.png"] = fitted_figure
+    for name, chart in charts.items():
         with _attempt(name):
             files[name] = chart(saved).png()
     for name, (sheet, request) in pending.items():

@@ -45,13 +45,19 @@ def blind_sheet(saved: Record) -> Sheet:
     limit, blind = saved.grid.point_data["detection_limit"], saved.summary["blind"]
     low = limit[limit > 0].min(initial=limit.max() or 1)
     high = np.clip(limit.max(), 10 * low, 1e6 * low)
-    scale = Scale("least detectable power", low, high, "cividis_r", log=True)
+    scale = Scale(
+        with_unit("least detectable power", saved.summary.get("power_unit")),
+        low,
+        high,
+        "cividis_r",
+        log=True,
+    )
     if saved.summary["dimension"] == 3:
         rows = _slices(saved, limit, scale, int(limit.argmax()), blind["power"])
     else:
         rows = [[_whole(saved, "", limit, scale, blind["power"])]]
     note = (
-        f"A source of power {number(blind['power'], 2)} would go unnoticed in "
+        f"A source of power {captions.power(blind['power'], saved.summary, 2)} would go unnoticed in "
         f"{blind['share']:.1%} of the permissible region{' (red line)' * (blind['share'] > 0)}"
     )
     shares = blind["tissues"].items()

@@ -3,9 +3,11 @@
 FILES = (
     "source.png",
     "slices.png",
+    "field.png",
     "surface.png",
     "blind.png",
     "history.png",
     "fit.png",
+    "fitted.png",
     "report.html",
 )

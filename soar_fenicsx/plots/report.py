@@ -37,6 +37,8 @@ def report(
         pictures={name: b64encode(pictures[name]).decode() for name in FILES if name in pictures},
         model=_model(anatomy) if anatomy else None,
         place=captions.place,
+        power=captions.power,
+        band_name=captions.band_name,
         stopped=why_stopped(summary),
         understood=understood(summary),
     )
@@ -48,6 +50,8 @@ def _flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str
             yield from _flattened(value, f"{prefix}{key}.")
         elif isinstance(value, float):
             yield prefix + key, f"{value:.6g}"
+        elif isinstance(value, list) and value and all(isinstance(x, float) for x in value):
+            yield prefix + key, f"[{', '.join(f'{x:.6g}' for x in value)}]"
         else:
             yield (
                 prefix + key,

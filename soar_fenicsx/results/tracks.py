@@ -10,6 +10,7 @@ type Entry = Mapping[str, Any]
 type Track = dict[int, Entry]
 """A source as each data set has it, by the number of the data set."""
 
+PICTURE = "powers.png"
 # Between sessions a body shifts by up to this share of its size, 3 mm for a mouse.
 _SHIFT = 0.12
 

@@ -13,6 +13,7 @@ from soar_fenicsx.errors import SoarWarning
 from soar_fenicsx.plots import drawing, renderer
 from soar_fenicsx.plots.anatomy import Anatomy
 from soar_fenicsx.plots.fields import source_sheet
+from soar_fenicsx.plots.files import FILES
 from soar_fenicsx.plots.surface import surface_sheet
 from soar_fenicsx.results.loading import read_record
 
@@ -31,11 +32,12 @@ def crashing(monkeypatch, tmp_path):
     monkeypatch.setattr(renderer, "_SCRIPT", script)
 
 
+@pytest.mark.slow
 def test_a_solve_draws_its_result_quietly(tmp_path):
     assert soar("example", "example1", tmp_path).returncode == 0
     run = soar("solve", tmp_path / "case.toml", "-o", tmp_path / "out", "--quiet")
     assert (run.returncode, run.stdout, run.stderr) == (0, "", "")
-    drawn = {file.name for file in (tmp_path / "out").iterdir()} & set(plots.FILES)
+    drawn = {file.name for file in (tmp_path / "out").iterdir()} & set(FILES)
     assert drawn == {"source.png", "history.png", "fit.png", "report.html"}
     assert "The source explains the data" in (tmp_path / "out/report.html").read_text()
     panels = source_sheet(read_record(tmp_path / "out")).rows[0]
@@ -86,7 +88,7 @@ def test_a_crash_of_the_renderer_warns_once_and_costs_no_file(
     with pytest.warns(SoarWarning, match="apt-get install") as caught:
         written = plots.draw(folder)
     assert len(caught) == 1
-    assert written == [folder / name for name in plots.FILES]
+    assert written == [folder / name for name in FILES if name not in ("field.png", "fitted.png")]
     red, _, blue = pixels((folder / "source.png").read_bytes())[:, :800].T
     assert (red > blue + 40).sum() > 100
     assert capfd.readouterr() == ("", "")

@@ -80,17 +80,20 @@ def test_the_page_gives_noise_warnings_and_settings(page):
         assert text in page
 
 
+@pytest.mark.slow
 def test_it_loads_without_errors_and_shows_the_source(browsed):
     assert browsed["errors"] == []
     assert browsed["images"] == [True]
     assert browsed["warm"] > 50
 
 
+@pytest.mark.slow
 def test_pointer_and_keys_change_the_view(browsed):
     """Each view is numbered by the step that first showed it."""
     assert browsed["views"] == {"first": 0, "drag": 1, "hover": 1, "key": 3, "pinch": 4, "reset": 0}
 
 
+@pytest.mark.slow
 def test_names_stay_text(browsed):
     assert browsed["tissue"] == NAME
     assert browsed["verdict"].startswith("Do not trust this result.")
