@@ -8,9 +8,11 @@ import numpy as np
 from soar_fenicsx.pde import forms
 from soar_fenicsx.pde.matrices import Sparse
 from soar_fenicsx.pde.planning import Budget
+from soar_fenicsx.pde.simplices import Simplices
 from soar_fenicsx.pde.solvers import RealSolver
 from soar_fenicsx.pde.subdomain import Subdomain
-from soar_fenicsx.regularization.operator import Array, Space
+from soar_fenicsx.pde.variation import Variation
+from soar_fenicsx.regularization.operator import Array, Metric, Space
 from soar_fenicsx.seam.model import Norm
 
 
@@ -38,3 +40,11 @@ class SourceSpace:
         """The source that represents p ↦ ∫_Ω0 p w. In L2 it is w itself, with no solve."""
         values = self.region.restrict(adjoint_state)
         return self._solver.solve(self._mass(values)) if self._solver else values
+
+
+def edge_keeping(region: Subdomain, values: Array) -> Metric:
+    """The inner product of total variation about a source on Ω0."""
+    part = region.domain
+    cells = Simplices(part.space, np.arange(part.owned_cells))
+    variation = Variation(part.l2, part.mass, cells.slopes, cells.measures, region.body.radius)
+    return variation.metric(values, part.dimension)

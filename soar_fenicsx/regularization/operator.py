@@ -71,6 +71,14 @@ class Space:
         return block
 
 
+@dataclass(frozen=True)
+class Metric:
+    """A space, and the inverse of its Gram matrix."""
+
+    space: Space
+    solve: Callable[[Array], Array]
+
+
 class Operator(ABC):
     """A linear map K from sources to data. The adjoint is taken in the two inner products."""
 
@@ -174,6 +182,24 @@ class Reweighted(Operator):
 
     def adjoint(self, data: Array) -> Array:
         return self.operator.adjoint(data) / self.weights
+
+
+class Renormed(Operator):
+    """An operator with another inner product on its sources."""
+
+    def __init__(self, operator: Operator, metric: Metric) -> None:
+        self.operator, self.metric = operator, metric
+        self.sources, self.data = metric.space, operator.data
+
+    @property
+    def accuracy(self) -> float:
+        return self.operator.accuracy
+
+    def apply(self, sources: Array) -> Array:
+        return self.operator.apply(sources)
+
+    def adjoint(self, data: Array) -> Array:
+        return self.metric.solve(self.operator.sources.gram(self.operator.adjoint(data)))
 
 
 def stack(blocks: Sequence[Array]) -> Array:
