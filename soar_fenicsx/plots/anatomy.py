@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from soar_fenicsx.plots import captions
 from soar_fenicsx.plots.geometry import Surface, bounds_of, box_numbers, clip, cut, weld
 from soar_fenicsx.plots.style import Scale
 from soar_fenicsx.results.record import Record
@@ -22,6 +23,8 @@ class Anatomy:
 
     def __init__(self, saved: Record) -> None:
         self.saved, self.bounds = saved, bounds_of(saved.outline.points)
+        self.on_skin = saved.grid.cells.shape[1] == 3
+        self._is_source = captions.unknown(saved.summary) == "source"
 
     @cached_property
     def skin(self) -> Surface:
@@ -34,15 +37,27 @@ class Anatomy:
     @cached_property
     def core(self) -> Surface:
         """Closed where it meets the boundary of Ω0. Its fourth column is the share of the peak."""
+        if self.on_skin:
+            grid = self.saved.grid
+            return Surface(np.column_stack([grid.points, self.saved.source]), grid.cells)
         return weld(self._level(CORE, closed=True), _MOST_FACES)
 
     @cached_property
     def halo(self) -> Surface:
-        return weld(self._level(HALO, closed=False), _MOST_FACES)
+        soup = np.zeros((0, 3, 4)) if self.on_skin else self._level(HALO, closed=False)
+        return weld(soup, _MOST_FACES)
+
+    @property
+    def legend(self) -> list[str]:
+        peak = "a source's peak" if self._is_source else "the largest departure from the median"
+        return [f"Solid: above {CORE:.0%} of {peak}. Halo: above {HALO:.0%}."] * (not self.on_skin)
 
     @cached_property
     def scale(self) -> Scale:
-        title, signed = "share of each source's own peak", self._shares.min() < -CORE
+        if self.on_skin:
+            return Scale.linear(captions.density_name(self.saved.summary), self.saved.source)
+        title = "share of each source's own peak" if self._is_source else "share of the departure"
+        signed = self._shares.min() < -CORE
         return Scale(title, -1, 1, "RdBu_r") if signed else Scale(title, 0, 1, "inferno_r")
 
     @property
@@ -57,7 +72,10 @@ class Anatomy:
         long, _, short = np.argsort(-sides) if sides.max() > 1.5 * sides.min() else range(3)
         offsets = fit["xyz"[short]] - self.bounds[:, short].mean()
         right, eye = np.eye(3)[[long, short]]
-        eye *= -1 if offsets @ abs(fit["measured"]) < 0 else 1
+        side = offsets @ abs(fit["measured"])
+        if self.on_skin:
+            side = self.saved.grid.points[:, short].mean() - self.bounds[:, short].mean()
+        eye *= -1 if side < 0 else 1
         return np.array([right, np.cross(eye, right), eye])
 
     def seen(self, surface: Surface, view: np.ndarray) -> Surface:
@@ -77,6 +95,7 @@ class Anatomy:
         points, values = self.saved.grid.points, self.saved.source
         sources = self.saved.summary["sources"]
         if not sources:
+            values = values if self._is_source else values - np.median(values)
             return values / (abs(values).max() or 1)
         nearest, owner = np.full(len(points), float(_REACH)), np.full(len(points), -1)
         for index, source in enumerate(sources):

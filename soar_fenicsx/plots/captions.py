@@ -14,13 +14,20 @@ type Summary = Mapping[str, Any]
 MOST_NUMBERED = 6
 
 
+def unknown(summary: Summary) -> str:
+    """What p is: "source" or "coefficient"."""
+    return summary.get("unknown", "source")
+
+
 def source_title(summary: Summary) -> str:
-    return "Reconstructed source" + ("" if summary["trusted"] else " (not to be trusted)")
+    return f"Reconstructed {unknown(summary)}" + (
+        "" if summary["trusted"] else " (not to be trusted)"
+    )
 
 
 def density_name(summary: Summary) -> str:
-    if not summary["unit"]:
-        return "source p"
+    if not summary["unit"] or unknown(summary) != "source":
+        return f"{unknown(summary)} p"
     volume = summary["unit"] + ("²" if summary["dimension"] == 2 else "³")
     return f"source p ({summary.get('power_unit') or 'power'} per {volume})"
 
@@ -54,7 +61,7 @@ def source_notes(summary: Summary) -> list[str]:
     ]
     if len(notes) > MOST_NUMBERED:
         return [*notes[:MOST_NUMBERED], f"and {len(notes) - MOST_NUMBERED} weaker sources"]
-    return notes or ["No distinct source was found."]
+    return notes or ["No distinct source was found."] * (unknown(summary) == "source")
 
 
 def positions(summary: Summary) -> np.ndarray:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from soar_fenicsx.plots import captions
@@ -93,30 +94,50 @@ def bands_of(fit: Columns) -> dict[str, np.ndarray]:
     return {band: np.flatnonzero(bands == band) for band in dict.fromkeys(bands.tolist())}
 
 
+def inside(fit: Columns) -> np.ndarray:
+    """The rows of sensors within the body."""
+    return fit.get("inside", np.zeros(len(fit["measured"]))) > 0
+
+
 @styled()
 def fit_figure(saved: Record) -> Picture:
     fit, summary, name = saved.fit, saved.summary, captions.data_name(saved.summary)
     figure, (left, right) = charts(2)
     stride, bands = -(-len(fit["measured"]) // _MOST_POINTS), bands_of(fit)
     dots = {"ms": np.clip(40 / len(fit["measured"]) ** 0.5, 2, 5), "mew": 0, "alpha": 0.7}
+    on_rim = summary["dimension"] == 2 and len(bands) <= len(COLOURS) and not inside(fit).any()
+    on_rim &= captions.unknown(summary) == "source"
     for index, (band, rows) in enumerate(bands.items()):
         own = {key: column[rows[::stride]] for key, column in fit.items()}
         look: dict[str, Any] = dots | {"color": COLOURS[index % len(COLOURS)]}
         left.plot(
             own["measured"], own["predicted"], "o", label=" " + captions.band_name(band), **look
         )
-        if summary["dimension"] == 2:
+        if on_rim:
             _around(right, own, saved.outline.points.mean(axis=0), look)
+    marked = _mark(left, fit)
     _diagonal(left, fit)
     finish(left, f"Misfit {summary['misfit']:.2%}", f"measured {name}", f"predicted {name}")
-    if 1 < len(bands) <= len(COLOURS):
-        left.legend(loc="upper left", markerscale=2.5, handletextpad=0)
-    if summary["dimension"] == 2:
+    if named := [*(left.lines[: len(bands)] if 1 < len(bands) <= len(COLOURS) else ()), *marked]:
+        legend = left.legend(handles=named, loc="upper left", handletextpad=0)
+        for handle in legend.get_lines():
+            handle.set_markersize(7)
+    if on_rim:
         title = "Measured (dots) and predicted (line)"
         finish(right, title, "angle about the centre (degrees)", name)
     else:
-        _residuals(right, fit)
+        _residuals(right, fit, summary["data"].get("unit"))
     return figure
+
+
+def _mark(axes: Axes, fit: Columns) -> list[Line2D]:
+    """Readings that were set aside, and a few sensors within the body among many on it."""
+    lines = []
+    for key, name, marker in (("inside", "inside the body", "D"), ("set_aside", "set aside", "X")):
+        if key in fit and (rows := fit[key] > 0).any() and not rows.all():
+            values = fit["measured"][rows], fit["predicted"][rows]
+            lines += axes.plot(*values, marker, mfc="none", mec=INK, mew=0.7, label=f" {name}")
+    return lines
 
 
 def _diagonal(axes: Axes, fit: Columns) -> None:
@@ -142,13 +163,16 @@ def _around(axes: Axes, fit: Columns, centre: np.ndarray, look: dict[str, Any]) 
     axes.plot(*line, color=INK, linewidth=1.2)
 
 
-def _residuals(axes: Axes, fit: Columns) -> None:
+def _residuals(axes: Axes, fit: Columns, unit: str | None) -> None:
     measured, predicted = fit["measured"], fit["predicted"]
-    if spans_decades(measured) and (lit := predicted > 1e-3 * predicted.max()).any():
-        shares, whole = (measured - predicted)[lit] / predicted[lit], "predicted"
+    if unit == "°C":  # Its zero is arbitrary, so shares would mean nothing.
+        left, name = measured - predicted, "K"
+    elif spans_decades(measured) and (lit := predicted > 1e-3 * predicted.max()).any():
+        left, name = 100 * (measured - predicted)[lit] / predicted[lit], "% of predicted"
     else:
-        shares, whole = (measured - predicted) / (np.sqrt(np.mean(measured**2)) or 1), "their RMS"
-    reach = 130 * np.quantile(abs(shares), 0.99) or 1
-    axes.stairs(*np.histogram(100 * shares, 41, (-reach, reach)), fill=True, alpha=0.8)
+        rms = np.sqrt(np.mean(measured**2)) or 1
+        left, name = 100 * (measured - predicted) / rms, "% of their RMS"
+    reach = 1.3 * np.quantile(abs(left), 0.99) or 1
+    axes.stairs(*np.histogram(left, 41, (-reach, reach)), fill=True, alpha=0.8)
     axes.axvline(0, color=INK, linewidth=0.8)
-    finish(axes, "What is left over", f"measured − predicted (% of {whole})", "measurements")
+    finish(axes, "What is left over", f"measured − predicted ({name})", "measurements")

@@ -7,7 +7,7 @@ from pathlib import Path
 from soar_fenicsx.errors import warn
 from soar_fenicsx.plots.anatomy import Anatomy
 from soar_fenicsx.plots.coefficients import fitted_figure
-from soar_fenicsx.plots.curves import fit_figure, history_figure
+from soar_fenicsx.plots.curves import fit_figure, history_figure, inside
 from soar_fenicsx.plots.fields import blind_sheet, source_sheet
 from soar_fenicsx.plots.files import FILES
 from soar_fenicsx.plots.powers import powers_figure
@@ -64,12 +64,10 @@ def _contents(saved: Record, renderer: Renderer) -> dict[str, bytes]:
 
 def _sheets(saved: Record, anatomy: Anatomy | None) -> dict[str, Callable[[], Sheet]]:
     sheets = {"source.png": lambda: source_sheet(saved)}
-    if anatomy:
-        sheets = {
-            "source.png": lambda: volume_sheet(anatomy),
-            "slices.png": lambda: source_sheet(saved),
-            "surface.png": lambda: surface_sheet(anatomy),
-        }
+    if anatomy and not anatomy.on_skin:
+        sheets = {"source.png": lambda: volume_sheet(anatomy), "slices.png": sheets["source.png"]}
+    if anatomy and not inside(saved.fit).all():
+        sheets["surface.png"] = lambda: surface_sheet(anatomy)
     if "detection_limit" in saved.grid.point_data and saved.summary["blind"]:
         sheets["blind.png"] = lambda: blind_sheet(saved)
     return sheets

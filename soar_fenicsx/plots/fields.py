@@ -4,19 +4,25 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from soar_fenicsx.plots import captions
-from soar_fenicsx.plots.geometry import bounds_of, cut
+from soar_fenicsx.plots.anatomy import Anatomy
+from soar_fenicsx.plots.geometry import bounds_of, cut, ribbons
 from soar_fenicsx.plots.layers import flat
 from soar_fenicsx.plots.sheet import Panel, Sheet
 from soar_fenicsx.plots.style import INK, LINE, Scale, label, number, with_unit
+from soar_fenicsx.plots.volume import volume_sheet
 from soar_fenicsx.results.record import Record
 from soar_fenicsx.results.sentences import region
 
 _THRESHOLD = "#ff3b6b"
+# The width of a field on the boundary, as a share of the body.
+_RIBBON = 0.04
 
 
 def source_sheet(saved: Record) -> Sheet:
     summary, title = saved.summary, captions.source_title(saved.summary)
     if summary["dimension"] == 3:
+        if (anatomy := Anatomy(saved)).on_skin:
+            return volume_sheet(anatomy)
         scale = Scale.linear(captions.density_name(summary), saved.source)
         rows = _slices(saved, saved.source, scale, _heart(saved))
         return Sheet(f"{title}: slices through its strongest part", rows, scale)
@@ -36,7 +42,8 @@ def source_sheet(saved: Record) -> Sheet:
 def _heart(saved: Record) -> int:
     """The node in the middle of the strongest source. Its peak may lie on the rim of Ω0."""
     if not (sources := saved.summary["sources"]):
-        return int(abs(saved.source).argmax())
+        is_source = captions.unknown(saved.summary) == "source"
+        return int(abs(saved.source - (0 if is_source else np.median(saved.source))).argmax())
     return int(np.linalg.norm(saved.grid.points - sources[0]["position"], axis=1).argmin())
 
 
@@ -57,8 +64,8 @@ def blind_sheet(saved: Record) -> Sheet:
     else:
         rows = [[_whole(saved, "", limit, scale, blind["power"])]]
     note = (
-        f"A source of power {captions.power(blind['power'], saved.summary, 2)} would go unnoticed in "
-        f"{blind['share']:.1%} of the permissible region{' (red line)' * (blind['share'] > 0)}"
+        f"A source of power {captions.power(blind['power'], saved.summary, 2)} would go unnoticed "
+        f"in {blind['share']:.1%} of the permissible region{' (red line)' * (blind['share'] > 0)}"
     )
     shares = blind["tissues"].items()
     worst = [f"{share:.0%} of {label(region(name))}" for name, share in shares][:4]
@@ -70,6 +77,8 @@ def _whole(
     saved: Record, title: str, values: np.ndarray, scale: Scale, level: float | None = None
 ) -> Panel:
     soup = np.column_stack([saved.grid.points, values])[saved.grid.cells]
+    if soup.shape[1] == 2:
+        soup = ribbons(soup, _RIBBON * np.ptp(saved.outline.points, axis=0).max())
     lines = [saved.outline.points[cells] for cells in _outline_cells(saved)]
     return _panel(saved, title, [0, 1], soup, lines, scale, level)
 

@@ -54,6 +54,15 @@ def _pieces(points: np.ndarray, cells: np.ndarray, height: np.ndarray, table: di
     return np.concatenate(soups)
 
 
+def ribbons(soup: np.ndarray, width: float) -> np.ndarray:
+    """Two triangles along each segment of a soup in the plane."""
+    along = soup[:, 1, :2] - soup[:, 0, :2]
+    across = np.zeros_like(soup[:, :1])
+    across[:, 0, :2] = along[:, ::-1] * [1, -1] / np.linalg.norm(along, axis=1, keepdims=True)
+    corners = np.hstack([soup + width / 2 * across, soup - width / 2 * across])
+    return corners[:, [[0, 1, 2], [1, 2, 3]]].reshape(-1, 3, soup.shape[2])
+
+
 def refine(soup: np.ndarray, step: float, most: int = 200_000) -> np.ndarray:
     """Quarter triangles until the last column varies by less than `step` in each."""
     done = []

@@ -36,6 +36,7 @@ def report(
         summary=summary,
         pictures={name: b64encode(pictures[name]).decode() for name in FILES if name in pictures},
         model=_model(anatomy) if anatomy else None,
+        unknown=captions.unknown(summary),
         place=captions.place,
         power=captions.power,
         band_name=captions.band_name,

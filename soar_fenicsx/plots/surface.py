@@ -5,7 +5,7 @@ from scipy.spatial import KDTree
 
 from soar_fenicsx.plots import captions
 from soar_fenicsx.plots.anatomy import Anatomy, turned
-from soar_fenicsx.plots.curves import bands_of
+from soar_fenicsx.plots.curves import bands_of, inside
 from soar_fenicsx.plots.geometry import Surface, bounds_of, weld
 from soar_fenicsx.plots.layers import lighting, solid
 from soar_fenicsx.plots.sheet import Panel, Sheet
@@ -18,7 +18,7 @@ _KINDS = ("measured", "predicted")
 
 
 def surface_sheet(anatomy: Anatomy) -> Sheet:
-    fit = anatomy.saved.fit
+    fit = {key: column[~inside(anatomy.saved.fit)] for key, column in anatomy.saved.fit.items()}
     scale, bands = _scale(fit, captions.data_name(anatomy.saved.summary)), bands_of(fit)
     shown = list(bands)[:: -(-len(bands) // _MOST_BANDS)]
     skin = weld(anatomy.skin.points[anatomy.skin.faces], _MOST_FACES // len(shown))

@@ -16,12 +16,11 @@ def volume_sheet(anatomy: Anatomy) -> Sheet:
     summary = anatomy.saved.summary
     panels = [_panel(anatomy, turned(anatomy.view, *by)) for by in ((-15, -12), (-82, 0))]
     panels[1].annotations.append(lambda axes: _ruler(axes, summary["unit"]))
-    levels = f"Solid: above {parts.CORE:.0%} of a source's peak. Halo: above {parts.HALO:.0%}."
     return Sheet(
         captions.source_title(summary),
         [[panel] for panel in panels] if panels[0].is_slender else [panels],
         anatomy.scale,
-        [*captions.source_notes(summary), levels],
+        [*captions.source_notes(summary), *anatomy.legend],
     )
 
 
