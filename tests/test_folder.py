@@ -151,6 +151,7 @@ staging.commit()
 """
 
 
+@pytest.mark.slow
 def test_a_kill_after_any_move_is_undone_even_if_recovery_is_killed_too(out):
     new = {"summary.json": "new", "source.vtu": "new"}
     for move in range(1, 9):

@@ -40,7 +40,7 @@ class _Forgiving:
             # Python flushes once more as it ends, and C libraries write here too.
             silence(self._stream.fileno())
             if self._essential and error.errno not in _NOBODY_LISTENS:
-                raise
+                raise SystemExit(f"cannot write to stdout: {error.strerror}") from error
 
 
 @contextmanager

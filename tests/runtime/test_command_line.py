@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from launch import soar_here
@@ -84,3 +85,10 @@ def test_the_commands_own_flags_pass(words):
 def test_a_solver_option_without_our_prefix_is_named(case):
     done = soar_here("check", case, env=os.environ | {"PETSC_OPTIONS": "-ksp_type cg"})
     assert "Write -soar_ksp_type" in done.stderr
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="no device stands for a full disk")
+def test_output_that_cannot_be_stored_is_a_failure():
+    done = in_shell(">/dev/full", "--version")
+    assert done.returncode == 1 and "No space left" in done.stderr
+    assert "Traceback" not in done.stderr

@@ -21,6 +21,7 @@ def test_a_missing_or_old_dolfinx_says_how_to_get_one(monkeypatch, name, module)
         require_dolfinx()
 
 
+@pytest.mark.slow
 def test_under_mpirun_only_what_is_broken_fails(tmp_path):
     (tmp_path / "mpirun").touch(mode=0o755)
     script = """

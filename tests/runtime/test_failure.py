@@ -81,6 +81,7 @@ def test_ranks_that_all_end_exit_cleanly(lines):
 
 
 @pytest.mark.parametrize("failing", [[0], [1, 2]])
+@pytest.mark.slow
 def test_ranks_that_wait_are_ended(failing):
     fail = f"if world.rank in {failing}: raise InputError('no mesh')"
     run = guarded(WORLD, fail, "world.barrier()", ranks=3, patience=1.5)

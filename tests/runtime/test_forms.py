@@ -34,6 +34,7 @@ def area(cache, **options):
     return dolfinx.fem.assemble_scalar(form)
 
 
+@pytest.mark.slow
 def test_a_run_killed_while_compiling_does_not_stop_the_next(tmp_path):
     killer = os.environ | {"CC": "sh -c 'kill -KILL $PPID'"}
     assert python("-c", AREA, tmp_path, env=killer).returncode == -signal.SIGKILL
@@ -49,6 +50,7 @@ def test_a_warm_cache_needs_no_compiler_and_a_pruned_one_is_mended(tmp_path, mon
     assert area(tmp_path) == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_two_runs_share_a_cold_cache(tmp_path):
     with ThreadPoolExecutor() as pool:
         runs = list(pool.map(lambda ranks: python("-c", AREA, tmp_path, ranks=ranks), [1, 2]))
@@ -62,6 +64,7 @@ def test_an_unwritable_cache_only_warns(tmp_path):
         assert area(tmp_path / "file" / "cache") == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_every_rank_learns_of_a_missing_compiler(tmp_path):
     run = python("-c", AREA, tmp_path, ranks=2, env=os.environ | {"CC": "no-such-compiler"})
     assert (run.stdout.count("apt-get install gcc"), run.stderr) == (2, "")

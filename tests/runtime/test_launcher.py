@@ -106,6 +106,7 @@ if speaks():
 
 
 @pytest.mark.parametrize("chosen", [{}, {"OMP_NUM_THREADS": "4"}])
+@pytest.mark.slow
 def test_ranks_share_the_cores_unless_the_user_chose(chosen):
     script = """
 import os, numpy

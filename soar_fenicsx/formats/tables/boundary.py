@@ -53,13 +53,19 @@ def read_boundary_data(
         unit: The mesh's unit of length, to which coordinates with a stated unit are converted.
     """
     rows = _read(path, dimension, unit, heat=False)
-    where, g1, sigma = points.merge(
-        rows.points, rows.g1[:, None], None if rows.sigma is None else rows.sigma[:, None]
+    values = np.column_stack([column for column in (rows.g1, rows.g2) if column is not None])
+    sigma = None
+    if rows.sigma is not None:
+        # sigma says nothing about g2, whose repeats therefore count equally.
+        sigma = np.column_stack([rows.sigma, np.ones_like(rows.sigma)])[:, : values.shape[1]]
+    where, values, sigma = points.merge(rows.points, values, sigma)
+    return BoundaryTable(
+        where,
+        values[:, 0].copy(),
+        None if rows.g2 is None else values[:, 1].copy(),
+        None if sigma is None else sigma[:, 0].copy(),
+        points.file_order(rows.points),
     )
-    # sigma says nothing about g2, whose repeats therefore count equally.
-    g2 = None if rows.g2 is None else points.merge(rows.points, rows.g2[:, None], None)[1][:, 0]
-    sigma = None if sigma is None else sigma[:, 0]
-    return BoundaryTable(where, g1[:, 0], g2, sigma, points.file_order(rows.points))
 
 
 def read_temperatures(
