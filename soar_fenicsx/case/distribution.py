@@ -12,7 +12,8 @@ import numpy as np
 
 from soar_fenicsx.formats.meshes.arrays import Floats, Group, Indices, Labels, MeshArrays
 from soar_fenicsx.formats.meshes.exchange import Lookup, Route, SizeCheck, offset, partition
-from soar_fenicsx.formats.meshes.read import FORMATS, read_mesh
+from soar_fenicsx.formats.meshes.extensions import FORMATS
+from soar_fenicsx.formats.meshes.read import read_mesh
 from soar_fenicsx.formats.meshes.rows import find_rows
 from soar_fenicsx.parallel import together
 from soar_fenicsx.pde.planning import require_room

@@ -28,7 +28,11 @@ MAX_TEXTS, MAX_LETTERS = 100_000, 1000  # of a cell array, whose entries are rea
 def is_matlab(path: Path) -> bool:
     """By its content. Version 4 has no signature."""
     start = read_bytes(path, math.inf, first=1024)
-    return start.startswith((b"MATLAB 5.0 MAT-file", OCTAVE_BINARY, *HDF5)) or _is_octave(start)
+    return (
+        start.startswith((b"MATLAB 5.0 MAT-file", OCTAVE_BINARY))
+        or _is_hdf5(start)
+        or _is_octave(start)
+    )
 
 
 def read_variables(path: Path, limit_bytes: int) -> Variables:
@@ -39,7 +43,7 @@ def read_variables(path: Path, limit_bytes: int) -> Variables:
     start = read_bytes(path, limit_bytes, first=1024)
     if start.startswith((OCTAVE_BINARY, b"\x1f\x8b")):
         raise InputError(f"{path} is in a binary format of Octave's own. Save it with `save -v7`.")
-    if start.startswith(HDF5):
+    if _is_hdf5(start):
         return _version_7_3(path, limit_bytes)
     if _is_octave(start):
         entries = re.split(r"(?m)^[#%] name: *(\S+)[ \t]*\n", read_text(path, limit_bytes))
@@ -57,6 +61,11 @@ def flattened(variables: Variables) -> Iterator[tuple[str, NDArray[Any]]]:
     """With the fields of a struct as variables of their own."""
     for name, value in variables.items():
         yield from flattened(value) if isinstance(value, dict) else [(name, value)]
+
+
+def _is_hdf5(start: bytes) -> bool:
+    """Version 7.3 has a header of 512 bytes before that."""
+    return start.startswith(HDF5) or start[512:].startswith(HDF5)
 
 
 def _is_octave(start: bytes) -> bool:

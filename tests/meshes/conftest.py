@@ -1,16 +1,18 @@
 """Small meshes whose answers are known, and ways to read them."""
 
+import importlib
 import itertools
 import textwrap
 import warnings
 from pathlib import Path
 
+import gmsh
 import meshio
 import numpy as np
 import pytest
 
 from soar_fenicsx.errors import SoarWarning
-from soar_fenicsx.formats.meshes import describe, read_mesh
+from soar_fenicsx.formats.meshes import describe, read_mesh, scripts
 
 
 class Samples:
@@ -59,6 +61,23 @@ def unexpected_warnings_fail():
     with warnings.catch_warnings():
         warnings.simplefilter("error", SoarWarning)
         yield
+
+
+@pytest.fixture
+def scripts_here(monkeypatch):
+    """Run the scripts for Gmsh and VTK in this process, which spares loading them each time."""
+
+    def run(name, function, job):
+        try:
+            return getattr(importlib.import_module(name), function)(**job)
+        except (Exception, SystemExit) as error:
+            raise scripts.ScriptError(str(error)) from None
+        finally:
+            if name != "load_with_vtk":
+                gmsh.finalize()
+
+    monkeypatch.syspath_prepend(Path(scripts.__file__).parent)
+    monkeypatch.setattr(scripts, "_in_a_process", run)
 
 
 @pytest.fixture(scope="session")

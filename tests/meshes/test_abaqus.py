@@ -87,6 +87,51 @@ def test_included_files(file, measures):
     assert measures(path) == {"All": 1}
 
 
+def test_nodes_without_their_last_zeros_or_in_round_coordinates(file):
+    text = """
+        *Node
+        1
+        2, 2.
+        *Node, system=C
+        3, 3., 90.
+        *Node, system=S
+        4, 4., 0., 90., 0., 0., 1.
+        *Element, type=C3D4
+        1, 1, 2, 3, 4,
+    """
+    points = read_mesh(file("a.inp", text)).points
+    np.testing.assert_allclose(points, [[0, 0, 0], [2, 0, 0], [0, 3, 0], [0, 0, 4]], atol=1e-12)
+
+
+@pytest.mark.parametrize("cut", [" ", "\n"])
+def test_elements_of_a_higher_order_than_declared(file, measures, cut):
+    cells = f"*Element, type=C3D4\n1, 10, 20, 40, 50, 30,{cut}30, 30, 30, 30, 30\n"
+    with pytest.warns(SoarWarning, match="list 10 nodes"):
+        assert measures(file("a.inp", f"*Node\n{NODES}{cells}")) == {"untagged": 0.166666667}
+
+
+def test_free_faces_and_sets_of_nodes_are_boundaries(file, measures):
+    text = """\
+*Surface, name=Skin
+All,
+*Surface, name=Half
+3
+*Nset, nset=Base, generate
+10, 40, 10
+*Nset, nset=_lid, internal
+50, 60, 70, 80
+*Surface, type=NODE, name=Lid
+_lid, 1.
+*Nset, nset=All
+10, 20, 30
+*Nset, nset=Probe
+10
+"""
+    with pytest.warns(SoarWarning, match="node sets Probe cover no"):
+        found = measures(file("a.inp", CUBE + text), "boundaries")
+    assert found == {"Skin": 6, "Half": 3, "Base": 1, "Lid": 1}
+
+
 def test_windows_text(tmp_path, measures):
     (tmp_path / "A.INP").write_text(CUBE.replace("All", "Größe"), "cp1252", newline="\r\n")
     assert measures(tmp_path / "A.INP") == {"Größe": 1}
@@ -105,7 +150,7 @@ def test_axisymmetric_elements_are_pointed_out(file, measures):
         (CUBE + "*Include, input=b.inp", "'b.inp' does not exist"),
         (CUBE + "*Elgen\n3, 2", "ELGEN is not read"),
         (CUBE.replace("DC3D6", "U1"), "type 'U1'"),
-        (CUBE.replace("*Node", "*Node, system=C"), "cylindrical"),
+        (CUBE.replace("DC3D6", "C3D4").replace(",\n   50", ", 50"), "6 nodes: too many"),
         (CUBE.replace("70, 80", "70, 81"), "node 81 is used but never defined"),
         (CUBE.replace("80, 0", "70, 0"), "node 70 is defined twice"),
         (CUBE[:-5], "lacks some of its 6 nodes"),

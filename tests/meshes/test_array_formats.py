@@ -20,14 +20,64 @@ def save_struct(path, variables):
     savemat(path, {"cfg": variables, "title": "a mesh"})
 
 
-@pytest.mark.parametrize("save", [savemat, save_7_3, save_struct])
+def save_octave(path, variables):
+    text = "# Created by Octave\n# name: title\n# type: string\n# elements: 1\n# length: 2\nab\n"
+    text += f"# name: m\n# type: scalar struct\n# ndims: 2\n 1 1\n# length: {len(variables)}\n"
+    for name, values in variables.items():
+        if values.ndim == 2:
+            text += f"# name: {name}\n# type: matrix\n# rows: {len(values)}\n"
+            text += f"# columns: {values.shape[1]}\n"
+        else:
+            text += f"# name: {name}\n# type: uint8 matrix\n# ndims: {values.ndim}\n"
+            text += " ".join(map(str, values.shape)) + "\n"
+        text += " ".join(map(str, values.ravel("C" if values.ndim == 2 else "F"))) + "\n\n"
+    path.write_text(text, newline="\r\n")
+
+
+def save_columns(path, variables):
+    savemat(path, {"p": variables["node"].T, "t": variables["elem"].T}, format="4")
+
+
+@pytest.mark.parametrize("save", [savemat, save_7_3, save_struct, save_octave, save_columns])
 @pytest.mark.parametrize("dim", [2, 3])
 def test_matlab(samples, measures, tmp_path, save, dim):
-    points, cells = samples.tetrahedra() if dim == 3 else samples.triangles()
+    points, cells = samples.tetrahedra(2) if dim == 3 else samples.triangles(2)
     points = points * [1, 1, dim == 3]
     elem = np.column_stack([cells + 1.0, samples.tags(points, cells)])
     save(tmp_path / "a.mat", {"node": np.pad(points, ((0, 0), (0, 1))), "elem": elem})
     assert measures(tmp_path / "a.mat") == {1: 1, 2: 1}
+
+
+@pytest.mark.parametrize("name", ["region", "seg", "elemprop", "tissue_type"])
+def test_matlab_labels_beside_the_cells(samples, measures, tmp_path, name):
+    points, cells = samples.tetrahedra(2)
+    mesh = {"node": points, "elem": cells + 1, "evol": np.full(len(cells), 0.1)}
+    savemat(tmp_path / "a.mat", mesh | {name: samples.tags(points, cells)})
+    assert measures(tmp_path / "a.mat") == {1: 1, 2: 1}
+    savemat(tmp_path / "a.mat", mesh | {name: [1, 2]})
+    with pytest.warns(SoarWarning, match=name):
+        assert measures(tmp_path / "a.mat") == {"untagged": 2}
+
+
+def test_matlab_optics_are_used_or_named(samples, tmp_path):
+    points, cells = samples.tetrahedra(2)
+    mesh, one = {"node": points, "elem": cells + 1, "unitinmm": 2}, np.ones(len(points))
+    savemat(tmp_path / "a.mat", mesh | {"mua": one / 10, "musp": one * 0.9, "ri": one})
+    found = read_mesh(tmp_path / "a.mat")
+    np.testing.assert_allclose(found.node_optics[0], [0.1, 1 / 3, 1])
+    assert (found.unit, found.points.max()) == ("mm", 4)
+    savemat(tmp_path / "a.mat", mesh | {"prop": np.ones((2, 4))})
+    with pytest.warns(SoarWarning, match="'prop'.* not used"):
+        read_mesh(tmp_path / "a.mat")
+
+
+@pytest.mark.parametrize("save", [savemat, save_7_3, save_struct, save_octave])
+def test_matlab_label_volume(volume, tmp_path, save):
+    save(path := tmp_path / "a.mat", {"atlas": volume})
+    assert describe(read_mesh(path, voxel_size=2))["bounding_box"] == [[2, 0, 0], [8, 2, 4]]
+    save(path, {"one": volume, "other": volume})
+    with pytest.raises(InputError, match="could each be"):
+        read_mesh(path)
 
 
 def test_matlab_without_labels_but_with_faces(samples, measures, tmp_path):
@@ -138,6 +188,55 @@ def test_xdmf_tags_with_their_own_numbering(samples, measures, tmp_path):
     assert not mesh.points[mesh.facets, 0].any()
     with pytest.raises(InputError, match="swapped"):
         read_mesh(tags, tags=path)
+
+
+def xdmf_grid(name, points, cells, more=""):
+    def item(values):
+        shape = " ".join(map(str, values.shape))
+        return f'<DataItem Dimensions="{shape}">{" ".join(map(str, values.ravel()))}</DataItem>'
+
+    used, nodes = np.unique(cells, return_inverse=True)
+    return (
+        f'<Grid Name="{name}"><Topology Type="Tetrahedron">{item(nodes.reshape(-1, 4))}</Topology>'
+        f"<Geometry>{item(points[used])}</Geometry>{more}</Grid>"
+    )
+
+
+@pytest.mark.parametrize(
+    ("names", "regions"),
+    [(("p0", "p1"), {"untagged": 2}), (("fat", "bone"), {"fat": 1, "bone": 1})],
+)
+def test_xdmf_pieces_are_joined(samples, file, measures, names, regions):
+    points, cells = samples.tetrahedra()
+    grids = "".join(map(xdmf_grid, names, [points, points + 1e-9], [cells[:6], cells[6:]]))
+    mesh = read_mesh(
+        file("a.xdmf", f'<Xdmf><Domain><Grid GridType="Collection">{grids}</Grid></Domain></Xdmf>')
+    )
+    assert (measures(mesh), len(mesh.points)) == (pytest.approx(regions), 12)
+
+
+@pytest.mark.parametrize(
+    ("centre", "values"), [("Cell", "1 " * 6 + "2 " * 6), ("Node", "1 " * 4 + "2 " * 8)]
+)
+def test_xdmf_labels_in_a_function(samples, file, measures, centre, values):
+    function = f"""<Grid CollectionType="Temporal"><Grid>
+        <xi:include xpointer="xpointer(//Grid[@Name='m'][1]/*[self::Topology or self::Geometry])"/>
+        <Attribute Name="u" Center="Cell"><DataItem>{"0 " * 12}</DataItem></Attribute>
+        <Attribute Name="tissue" Center="{centre}"><DataItem>{values}</DataItem></Attribute>
+        </Grid></Grid>"""
+    text = f"<Xdmf><Domain>{xdmf_grid('m', *samples.tetrahedra())}{function}</Domain></Xdmf>"
+    found = measures(file("a.xdmf", text))
+    assert found == pytest.approx({1: 1, 2: 1} if centre == "Cell" else {1: 1 / 3, 2: 5 / 3})
+
+
+def test_xdmf_polygons_and_polylines(file, measures):
+    text = """<Xdmf><Domain><Grid>
+        <Topology Type="Mixed"><DataItem>3 4 0 1 2 3  2 3 0 1 2</DataItem></Topology>
+        <Geometry Type="XY"><DataItem>0 0 2 0 2 1 0 1</DataItem></Geometry>
+        <Attribute Name="tags" Center="Cell"><DataItem>1 7</DataItem></Attribute>
+        </Grid></Domain></Xdmf>"""
+    mesh = read_mesh(file("a.xdmf", text))
+    assert (measures(mesh), measures(mesh, "boundaries")) == ({1: 2}, {7: 3})
 
 
 def test_xdmf_refusals(samples, tmp_path):

@@ -3,7 +3,7 @@
 import gmsh
 import pytest
 
-from soar_fenicsx.errors import InputError
+from soar_fenicsx.errors import InputError, SoarWarning
 from soar_fenicsx.formats.meshes import describe, read_mesh, write_gmsh
 
 REGIONS = {"left": 1, "right": 1, "both sides": 2}
@@ -56,6 +56,50 @@ def test_partitions_and_parametric_nodes(model, measures, tmp_path, binary):
     assert measures(path, "boundaries") == {"inlet": 1}
 
 
+@pytest.mark.parametrize("binary", [0, 1])
+def test_parametric_nodes_of_version_2(model, measures, tmp_path, binary):
+    path = save(tmp_path / "a.msh", MshFileVersion=2.2, Binary=binary, SaveParametric=1)
+    assert b"$ParametricNodes" in path.read_bytes()
+    assert measures(path) == {"left": 1, "right": 1}
+
+
+def test_version_1(model, measures, tmp_path):
+    assert measures(save(tmp_path / "a.msh", MshFileVersion=1)) == {5: 1, 6: 1}
+
+
+def test_repeated_sections_remarks_and_views(file, measures):
+    nodes = "$Nodes\n2\n{} 0 {y} 0\n{} 1 {y} 0\n$EndNodes\na remark\n"
+    cells = "$Elements\n1\n{} 2 2 {} 1 {}\n$EndElements\n"
+    text = (
+        "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n" + nodes.format(1, 2, y=0) + nodes.format(3, 4, y=1)
+    )
+    text += cells.format(1, 7, "1 2 3") + cells.format(2, 8, "2 3 4")
+    text += '$ElementData\n1\n"tissue"\n1\n0\n3\n0\n1\n1\n1 5\n$EndElementData\n'
+    with pytest.warns(SoarWarning, match="tissue"):
+        assert measures(file("a.msh", text)) == {7: 0.5, 8: 0.5}
+
+
+@pytest.mark.parametrize(("name", "metre"), [("a.med", None), ("a.unv", "1.0D+02")])
+def test_formats_that_gmsh_converts(scripts_here, measures, tmp_path, name, metre):
+    gmsh.initialize(readConfigFiles=False, interruptible=False)
+    gmsh.option.setNumber("General.Terminal", 0)
+    gmsh.model.occ.addBox(0, 0, 0, 1, 2, 3)
+    gmsh.model.occ.synchronize()
+    gmsh.model.addPhysicalGroup(3, [1], 5, "steel")
+    gmsh.model.addPhysicalGroup(2, [1], 6, "inlet")
+    gmsh.option.setNumber("Mesh.MeshSizeMin", 3)
+    gmsh.model.mesh.generate(3)
+    path = save(tmp_path / name)
+    gmsh.finalize()
+    if metre:
+        path.write_text(
+            f"    -1\n   164\n  6 cm 2\n {metre} 1.0 1.0\n 273.15\n    -1\n{path.read_text()}"
+        )
+    mesh = read_mesh(path).in_unit("cm")
+    assert (measures(mesh), measures(mesh, "boundaries")) == ({"steel": 6}, {"inlet": 6})
+    assert mesh.unit == (metre and "cm")
+
+
 def test_cells_outside_physical_groups(model, measures, tmp_path):
     gmsh.model.removePhysicalGroups([(3, 6)])
     assert measures(save(tmp_path / "a.msh", SaveAll=1)) == {"left": 1, "untagged": 1}
@@ -71,7 +115,7 @@ def test_cells_outside_physical_groups(model, measures, tmp_path):
         ("a.inp", {}, {"left": 1, "right": 1, "Volume1": 1, "Volume2": 1}),
     ],
 )
-def test_exports(model, measures, tmp_path, name, options, regions, order):
+def test_exports(model, scripts_here, measures, tmp_path, name, options, regions, order):
     gmsh.option.setNumber("Mesh.SecondOrderIncomplete", 1)
     gmsh.model.mesh.setOrder(order)
     assert measures(save(tmp_path / name, **options)) == pytest.approx(regions)

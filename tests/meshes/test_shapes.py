@@ -20,14 +20,14 @@ def test_inclusions_are_clipped_and_later_ones_win(measures):
     assert describe(mesh)["components"] == 1
 
 
-def test_round_solids(measures):
+def test_round_solids(scripts_here, measures):
     inclusions = {"egg": Ellipsoid((0, 0, 1), (0.5, 0.4, 0.6)), "cap": Ball((0, 0, 3), 0.5)}
     found = measures(mesh_shape(Cylinder((0, 0, 0), (0, 0, 3), 1), inclusions, 0.4))
     expected = {"egg": 0.16 * pi, "cap": pi / 12, "background": (3 - 0.16 - 1 / 12) * pi}
     assert found == pytest.approx(expected, rel=0.08)
 
 
-def test_the_mesh_is_the_same_in_any_unit(measures):
+def test_the_mesh_is_the_same_in_any_unit(scripts_here, measures):
     one, other = (
         mesh_shape(Ball((u, 0), 3 * u), {"spot": Ellipsoid((0, u), (u / 2, u))}, 0.2 * u)
         for u in (1, 1e-7)

@@ -26,7 +26,7 @@ def outcome(path, row):
     return None if right else found
 
 
-def test_every_file_has_its_expected_outcome(shared):
+def test_every_file_has_its_expected_outcome(shared, scripts_here):
     rows = list(csv.DictReader((shared / "meshes/expected.csv").read_text().splitlines()))
     faults = {row["file"]: outcome(shared / "meshes" / row["file"], row) for row in rows}
     assert faults

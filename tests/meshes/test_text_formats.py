@@ -8,6 +8,8 @@ import pyvista
 from soar_fenicsx.errors import InputError, SoarWarning
 from soar_fenicsx.formats.meshes import read_mesh
 
+pytestmark = pytest.mark.usefixtures("scripts_here")
+
 NASTRAN = """\
 SOL 101
 CEND
@@ -31,6 +33,25 @@ def lines(rows):
 def test_nastran_fields_may_be_small_large_or_free(file, measures):
     file("cells.bdf", "CTETRA*,1,4,1,2,+\n*,3,9\n")
     assert measures(file("a.bdf", NASTRAN)) == {"liver": 1}
+
+
+def test_nastran_local_coordinate_systems(file):
+    cards = """
+        CORD2R,1,,10.,0.,0.,10.,0.,1.
+        ,10.,1.,0.
+        CORD2C,2,1,0.,0.,0.,0.,0.,1.
+        ,1.,0.,0.
+        CORD2S,3,,0.,0.,0.,0.,0.,1.
+        ,1.,0.,0.
+        GRDSET,,2
+        GRID,1,0,1.,1.,1.
+        GRID,2,1,2.,0.,0.
+        GRID,3,,3.,90.,5.
+        GRID,4,3,2.,90.,90.
+        CTETRA,1,4,1,2,3,4
+    """
+    points = read_mesh(file("a.bdf", cards)).points
+    np.testing.assert_allclose(points, [[1, 1, 1], [10, 2, 0], [7, 0, 5], [0, 2, 0]], atol=1e-12)
 
 
 @pytest.mark.parametrize(
@@ -65,6 +86,14 @@ def test_files_from_meshio(samples, measures, tmp_path, name, kind):
     path.write_bytes(path.read_bytes()[: path.stat().st_size * 3 // 4])
     with pytest.raises(InputError, match="cut short"):
         read_mesh(path)
+
+
+def test_running_numbers_are_no_regions_in_any_format(samples, measures, tmp_path):
+    points, cells = samples.tetrahedra()
+    data = {"medit:ref": [np.arange(12) + 1]}
+    meshio.write(tmp_path / "a.mesh", meshio.Mesh(points, [("tetra", cells)], cell_data=data))
+    with pytest.warns(SoarWarning, match="running numbers"):
+        assert measures(tmp_path / "a.mesh") == {"untagged": 2}
 
 
 def test_medit_boundaries_and_extras(file, measures):
@@ -152,10 +181,19 @@ def test_nirfast(nirfast, measures):
     np.testing.assert_array_equal(mesh.node_optics, [[x, 0.3, 1.4] for x in mesh.points[:, 0]])
 
 
-@pytest.mark.parametrize(("header", "read"), [("", True), ("spec\nHbO\n", False)])
-def test_nirfast_optics_by_kind(nirfast, file, header, read):
-    file("a.param", header + "0.01 0.3 1.4\n" * 12)
-    assert (read_mesh(nirfast).node_optics is not None) == read
+def test_nirfast_optics_of_no_stated_kind(nirfast, file):
+    file("a.param", "0.01 0.3 1.4\n" * 12)
+    assert (read_mesh(nirfast).node_optics == [0.01, 0.3, 1.4]).all()
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "said"),
+    [("spec\nHbO\n", "1 2 3\n", "`spec`"), ("", "1 2 3 4\n", "4 columns")],
+)
+def test_nirfast_optics_that_are_not_used_are_named(nirfast, file, header, row, said):
+    file("a.param", header + row * 12)
+    with pytest.warns(SoarWarning, match=said):
+        assert read_mesh(nirfast).node_optics is None
 
 
 @pytest.mark.parametrize(

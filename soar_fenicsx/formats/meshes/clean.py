@@ -9,7 +9,7 @@ from soar_fenicsx.errors import InputError, warn
 from . import topology
 from .arrays import Floats, Indices, Labels, MeshArrays
 from .geometry import signed_measures
-from .groups import merge, number_sets
+from .groups import are_running_numbers, merge, number_sets
 from .limits import MAX_CELLS, check_count
 from .raw import UNTAGGED, Block, RawMesh, whole
 from .rows import count_repeats
@@ -28,7 +28,7 @@ def clean(raw: RawMesh) -> MeshArrays:
     dim = max((block.kind.dim for block in raw.blocks if len(block.nodes)), default=0)
     if dim < 2:
         raise InputError(f"there are {'only lines and ' * dim}no 2D or 3D cells. {NO_CELLS}")
-    raw = _without_unused_nodes(raw, dim)
+    raw = _without_unused_nodes(_without_running_numbers(raw, dim), dim)
     raw = replace(raw, points=_coordinates(raw.points, dim))
     cells, cell_labels, regions = merge(*_simplices(raw, dim))
     left_handed = _handedness(raw.points, cells)
@@ -39,6 +39,23 @@ def clean(raw: RawMesh) -> MeshArrays:
     topology.orient(cells, left_handed)
     groups = cell_labels, regions, facets, facet_labels, boundaries
     return MeshArrays(raw.points, cells, *groups, raw.node_optics, raw.unit)
+
+
+def _without_running_numbers(raw: RawMesh, dim: int) -> RawMesh:
+    own = [block for block in raw.blocks if block.kind.dim == dim]
+    tags = [block.tags for block in own if isinstance(block.tags, np.ndarray)]
+    if (
+        len(tags) < len(own)
+        or raw.names
+        or any(len(set(t[:9].tolist())) < len(t[:9]) for t in tags)
+    ):
+        return raw
+    if not are_running_numbers(len(np.unique(np.concatenate(tags))), sum(map(len, tags))):
+        return raw
+    warn("Each cell has a tag of its own. These are running numbers, and give no regions.")
+    return replace(
+        raw, blocks=[replace(b, tags=UNTAGGED) if b.kind.dim == dim else b for b in raw.blocks]
+    )
 
 
 def _corners(block: Block, count: int) -> Indices:

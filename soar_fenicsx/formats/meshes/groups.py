@@ -13,6 +13,12 @@ from .limits import MAX_GROUPS, check_count
 from .raw import UNTAGGED, Block, whole
 from .rows import row_keys
 
+RUNNING = 12  # so many cells or more that each have a tag of their own are merely numbered
+
+
+def are_running_numbers(different: int, cells: int) -> bool:
+    return different == cells >= RUNNING
+
 
 def as_tags(values: NDArray[np.number]) -> Labels:
     tags = whole(values, "tags")

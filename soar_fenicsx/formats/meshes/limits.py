@@ -9,6 +9,7 @@ MAX_CELLS = 50_000_000
 MAX_VOXELS = 1024**3
 MAX_GROUPS = 100_000
 MAX_INCLUDES = 1000
+LFS_POINTER = b"version https://git-lfs"
 
 
 def check_count(count: float, limit: int, what: str) -> None:
@@ -22,6 +23,9 @@ def check_file(path: Path, *, any_size: bool = False) -> Path:
         raise InputError(f"'{path.name}' {'is not a file' if path.exists() else 'does not exist'}.")
     if path.stat().st_size == 0:
         raise InputError(f"'{path.name}' is empty.")
+    with path.open("rb") as file:
+        if file.read(len(LFS_POINTER)) == LFS_POINTER:
+            raise InputError(f"'{path.name}' is a Git LFS pointer. Fetch it with git lfs pull.")
     if not any_size:
         check_count(path.stat().st_size, MAX_BYTES, f"bytes in '{path.name}'")
     return path

@@ -1,39 +1,26 @@
 """Read a mesh file of any supported format."""
 
 import importlib
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
-from soar_fenicsx.errors import InputError, SoarWarning, naming, suggest
+from soar_fenicsx.errors import InputError, SoarWarning, naming
 
 from .arrays import MeshArrays
 from .clean import clean
+from .extensions import WITH_VOXELS, format_of
 from .limits import check_file
 from .raw import RawMesh
 from .shapes import Shape, mesh_shape
 
-# Modules of `readers`, imported on demand because some load large libraries.
-FORMATS = {
-    "msh": (".msh", ".msh2", ".msh22", ".msh4", ".msh41", ".gmsh"),
-    "xdmf": (".xdmf", ".xmf"),
-    "vtk": (".vtk", ".vtu", ".vtp", ".vts", ".vtr", ".vti"),
-    "abaqus": (".inp",),
-    "medit": (".mesh", ".meshb"),
-    "nastran": (".bdf", ".nas", ".nastran", ".fem", ".dat"),
-    "comsol": (".mphtxt",),
-    "nodes": (".node", ".ele", ".elem"),
-    "matlab": (".mat",),
-    "voxels": (".nii", ".nii.gz", ".npy"),
-    "surfaces": (".stl", ".obj", ".ply", ".off"),
-    "cad": (".step", ".stp", ".iges", ".igs", ".brep"),
-}
-ADVICE = {
-    ".geo": "this is a Gmsh script, and scripts are never run. Mesh it with `gmsh -3` or `-2`.",
-    ".h5": "this holds only the arrays. Give the .xdmf file that goes with it.",
-    ".mphbin": "COMSOL's binary format is not read. Export the mesh as .mphtxt.",
-}
+# What libraries raise when data end too early.
+ENDS_EARLY = re.compile(
+    "EOF|truncated|Expected \\d+ bytes|could not read bytes|no element found|unclosed token"
+    "|greater than file size|Size of the data does not equal|failed to read"
+)
 
 
 def read_mesh(
@@ -44,7 +31,7 @@ def read_mesh(
     Args:
         path: The mesh file; its extension tells the format.
         tags: For XDMF, a second file with cell or facet tags.
-        voxel_size: For `.npy`, the edge of a voxel, or one edge for each axis.
+        voxel_size: For a labelled volume, the edge of a voxel, or one edge for each axis.
     """
     path = Path(path)
     with blaming(path):
@@ -55,8 +42,8 @@ def read_mesh(
                 raise InputError("`tags` goes with an XDMF mesh only.")
             options["tags"] = Path(tags)
         if voxel_size is not None:
-            if path.suffix.lower() != ".npy":
-                raise InputError("`voxel_size` goes with a .npy volume only.")
+            if name not in WITH_VOXELS:
+                raise InputError("`voxel_size` goes with a labelled volume only.")
             options["voxel_size"] = voxel_size
         if name not in ("surfaces", "cad"):
             return clean(_read(path, **options))
@@ -101,18 +88,9 @@ def _read(path: Path, **options: object) -> Any:
     return importlib.import_module(f"{__package__}.readers.{format_of(path)}").read(path, **options)
 
 
-def format_of(path: Path) -> str:
-    for name, endings in FORMATS.items():
-        if path.name.lower().endswith(endings):
-            return name
-    known = [ending for endings in FORMATS.values() for ending in endings]
-    unknown = f"the extension '{path.suffix}' is not a mesh format. {suggest(path.suffix, known)}"
-    raise InputError(ADVICE.get(path.suffix.lower(), unknown))
-
-
 @contextmanager
 def blaming(path: Path) -> Iterator[None]:
-    """Name the file in every error. Libraries meet a damaged file with any kind of exception."""
+    """Name the file in every error. Libraries meet what they cannot read with any exception."""
     try:
         yield
     except (ImportError, MemoryError, SoarWarning):
@@ -121,4 +99,9 @@ def blaming(path: Path) -> Iterator[None]:
         raise InputError(f"Mesh {path}: {error}") from None
     except Exception as error:
         cause = f"{type(error).__name__}: {str(error)[:200]}"
-        raise InputError(f"Mesh {path}: the file is damaged or cut short ({cause}).") from error
+        if ENDS_EARLY.search(cause):
+            raise InputError(f"Mesh {path}: the file is cut short ({cause}).") from error
+        raise InputError(
+            f"Mesh {path}: its content is not understood ({cause}). If the program that wrote it "
+            "can open it, export it in another format."
+        ) from error

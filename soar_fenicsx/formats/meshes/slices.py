@@ -88,12 +88,13 @@ def _plan(path: Path, tags: Path | None) -> tuple[Layout, list[str]]:
         layout = find_layout(path, tags)
         _require(kind_of(layout.mesh).dim <= layout.points.shape[1] <= 3)
         _require(kind_of(layout.mesh).dim > 1 and layout.mesh.cells.shape[0] > 0)
-        _require(layout.points.shape[0] < 2**31)
+        _require(layout.points.shape[0] < 2**31 and not layout.node_labels)
         for grid, values in layout.grids.items():
             arrays = (grid.cells, grid.points, values)
             _require(all(isinstance(array, Stored | None) for array in arrays))
             _require(kind_of(grid) in SIMPLICES and not grid.base)
             _require(grid.cells.shape[1] >= kind_of(grid).corners)
+            _require(grid.topology != "polyline" or grid.cells.shape[1] == 2)
             _require(
                 grid is layout.mesh if values is None else values.shape[0] == grid.cells.shape[0]
             )

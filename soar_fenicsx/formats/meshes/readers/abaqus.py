@@ -13,18 +13,11 @@ from soar_fenicsx.errors import InputError, warn
 
 from ..arrays import Floats, Indices
 from ..raw import Block, Kind, Numbering, RawMesh
-from ..split import FACES
 from .abaqus_cards import Card, element_table, node_table, read_cards
+from .abaqus_nodes import NodeSets
 from .parsing import numbers
+from .sides import SIDE_KINDS, SIDES, free_sides, on_nodes
 
-# The faces S1, S2, … of each shape.
-SIDES: dict[Kind, list[tuple[int, ...]]] = {
-    **FACES,
-    Kind.TRIANGLE: [(0, 1), (1, 2), (2, 0)],
-    Kind.QUADRILATERAL: [(0, 1), (1, 2), (2, 3), (3, 0)],
-    Kind.TETRAHEDRON: [(0, 1, 2), (0, 3, 1), (1, 3, 2), (2, 3, 0)],
-}
-SIDE_KINDS = {2: Kind.LINE, 3: Kind.TRIANGLE, 4: Kind.QUADRILATERAL}
 GENERATORS = ("ngen", "nfill", "ncopy", "nmap", "elgen", "elcopy", "system")
 
 
@@ -92,15 +85,25 @@ class Model:
         self._implied: defaultdict[str, list[Indices]] = defaultdict(list)  # materials, instances
         self._instances: list[str] = []
         self._surfaces: list[tuple[str, str, Block]] = []
+        self._whole_surfaces: list[tuple[str, str, Indices]] = []  # elements without a side
+        self._nodes = NodeSets()
 
     def add(self, scope: Scope) -> None:
         self._add_mesh(scope)
         for card in scope.cards:
             if card.keyword == "elset":
                 self._add_set(scope.name, card, self._members(scope.name, card))
+            elif card.keyword == "nset" and "elset" not in card.options:
+                self._nodes.add_set(scope.name, card)
         for card in scope.cards:
             if card.keyword == "surface" and card.options.get("type", "E").upper()[0] == "E":
                 self._add_surface(scope.name, card)
+            elif card.keyword == "surface" and card.options["type"].upper() == "NODE":
+                self._nodes.add_surface(scope.name, card)
+            elif card.keyword == "surface":
+                warn(
+                    f"The surface '{card.options['name']}' is not made of elements and is left out."
+                )
             elif card.keyword.endswith("section") and {"material", "elset"} <= set(card.options):
                 members = self._resolve(scope.name, [card.options["elset"]])
                 self._implied[card.options["material"]].append(members)
@@ -114,9 +117,25 @@ class Model:
         named |= {k: v for k, v in self._implied.items() if k.casefold() not in hidden}
         for name, members in named.items():
             yield from (Block(*cells, name) for cells in self._cells(np.concatenate(members)))
-        surfaces = _qualified((scope, name) for scope, name, _ in self._surfaces)
+        yield from self._boundaries({name.casefold() for _, name in self._shown.values()})
+
+    def _boundaries(self, taken: set[str]) -> Iterator[Block]:
+        """A set of nodes that has the name of a set of elements or of a surface repeats that."""
+        listed = [(scope, name) for scope, name, _ in (*self._surfaces, *self._whole_surfaces)]
+        sets = self._nodes.shown(taken | {name.casefold() for _, name in listed})
+        names = _qualified([*listed, *sets])
         for scope, name, block in self._surfaces:
-            yield Block(block.kind, block.nodes, surfaces[scope, name])
+            yield Block(block.kind, block.nodes, names[scope, name])
+        free = free_sides([b for _, b in self._tables]) if sets or self._whole_surfaces else []
+        for scope, name, members in self._whole_surfaces:
+            own = [(side.kind, side.nodes[np.isin(side.tags, members)]) for side in free]
+            own += [
+                cells for cells in self._cells(members) if free and cells[0].dim == free[0].kind.dim
+            ]
+            yield from (Block(*cells, names[scope, name]) for cells in own)
+            if not any(len(nodes) for _, nodes in own):
+                warn(f"The surface '{name}' has no free face and is left out.")
+        yield from on_nodes(free, {names[key]: members for key, members in sets.items()})
 
     def _add_mesh(self, scope: Scope) -> None:
         cards = [card for card in scope.cards if card.data.strip()]
@@ -124,6 +143,7 @@ class Model:
             [np.empty((0, 4)), *(node_table(c) for c in cards if c.keyword == "node")]
         )
         position, offset, first = Numbering(nodes[:, 0]), sum(map(len, self.points)), self._count
+        self._nodes.add_nodes(scope.name, cards, nodes[:, 0], offset)
         self.points.append(_place(nodes[:, 1:], scope.placement))
         listed = [np.empty(0, dtype=np.int64)]
         for card in cards:
@@ -188,16 +208,22 @@ class Model:
             yield block.kind, block.nodes[members[cuts[index] : cuts[index + 1]] - first]
 
     def _add_surface(self, scope: str, card: Card) -> None:
-        entries = defaultdict(list)
+        entries, whole, name = defaultdict(list), [], card.options["name"]
         for line in card.lines():
             if len(line) > 1 and re.fullmatch("[SE][1-6]", line[1].upper()):
                 entries[int(line[1][1]) - 1].append(line[0])
+            else:  # the free faces of solids, and shells themselves
+                whole.append(line[0])
+        if "combine" in card.options or "crop" in card.options:
+            warn(f"The surface '{name}' is made from other surfaces and is left out.")
+        elif whole:
+            self._whole_surfaces.append((scope, name, self._resolve(scope, whole)))
         for side, listed in entries.items():
             for kind, nodes in self._cells(self._resolve(scope, listed)):
                 if kind in SIDES:
                     face = SIDES[kind][side]
                     block = Block(SIDE_KINDS[len(face)], nodes[:, face])
-                    self._surfaces.append((scope, card.options["name"], block))
+                    self._surfaces.append((scope, name, block))
 
 
 def _qualified(names: Iterable[tuple[str, str]]) -> dict[tuple[str, str], str]:

@@ -15,7 +15,7 @@ from .parsing import decode, numbers, read_with_includes, table
 
 # *Include is replaced by its file; *Node, input=… and the like are followed by theirs.
 INCLUDE = re.compile(
-    rb"\n[ \t]*(?:\*include\b.*?|(?P<keep>\*(?:node|element) *(?:,.*?)?)),\s*input *= *"
+    rb"\n[ \t]*(?:\*include\b.*?|(?P<keep>\*(?:node|element|elset|nset) *(?:,.*?)?)),\s*input *= *"
     rb'(?P<file>"[^"\n]+"|[^,\n]+)(?P<rest>.*)',
     re.IGNORECASE,
 )
@@ -24,7 +24,7 @@ KEYWORD = re.compile(rb"\n[ \t]*\*((?:.*,[ \t]*\n(?=[^\n*]*=))*.*)")
 
 SOLID = re.compile(r"(?:(?:C|DC|AC|DCC|EMC|Q|QEC|EC|FC|COH|GK)3D|SC|CSS)(\d+)")
 PLANE = re.compile(
-    r"(?:CPS|CPEG?|(?:C|CG|DC|AC)AX|(?:DC|AC|DCC|EMC|COH)2D|(?:M|R|SFM)3D|D?S|STRI)(\d)"
+    r"(?:CPS|CPEG?|(?:C|CG|DC|AC)AX|(?:DC|AC|DCC|EMC|COH)2D|(?:M|R|F|SFM)3D|D?S|STRI)(\d)"
 )
 LINE = re.compile(r"(?:T|RB)[23]D\d|R2D2|[DA]C1D\d|(?:B|PIPE)[23]\d")
 WITHOUT_EXTENT = re.compile("MASS|ROTARYI|SPRING|DASHPOT|CONN|DCOUP|GAP|DGAP|HEATCAP|JOINT")
@@ -68,10 +68,21 @@ def _word(text: str) -> str:
 
 def node_table(card: Card) -> Floats:
     """Rows of a number and three coordinates. Those left out are 0."""
-    if card.options.get("system", "R").upper() != "R":
-        raise InputError("*Node with cylindrical or spherical coordinates is not read.")
-    rows = table(re.sub(rb",(?=[ \t]*,)", b",0", card.data), "*Node")[:, :4]
-    return np.pad(rows, ((0, 0), (0, 4 - rows.shape[1])))
+    data = re.sub(rb",(?=[ \t]*,)", b",0", card.data)
+    try:
+        rows = table(data, "*Node")[:, :4]
+    except InputError:
+        rows = np.array(
+            [np.r_[numbers(line), 0, 0, 0][:4] for line in data.split(b"\n") if line.strip(b" \t,")]
+        )
+    rows = np.pad(rows, ((0, 0), (0, 4 - rows.shape[1])))
+    radius, (turn, rise) = rows[:, 1], np.radians(rows[:, 2:].T)
+    system = card.options.get("system", "R").upper()[:1]
+    if system == "S":
+        radius, rows[:, 3] = radius * np.cos(rise), radius * np.sin(rise)
+    if system in ("C", "S"):
+        rows[:, 1:3] = np.c_[radius * np.cos(turn), radius * np.sin(turn)]
+    return rows
 
 
 def element_table(card: Card) -> tuple[Kind, Indices] | None:
@@ -85,9 +96,35 @@ def element_table(card: Card) -> tuple[Kind, Indices] | None:
     if "AX" in name:
         warn(f"The axisymmetric elements {name} are read as a plane mesh, not as a round body.")
     values = numbers(card.data, np.int64)
-    if len(values) % (1 + size):
+    first = card.data.lstrip().partition(b"\n")[0]
+    if (
+        len(values) == (1 + size) * len(re.findall(rb"\n[ \t]*\d", card.data))
+        and len(numbers(first)) == 1 + size
+    ):
+        return kind, values.reshape(-1, 1 + size)[:, : 1 + kind.corners]
+    records = list(_records(card.data, size))
+    counts = {len(record) - 1 for record in records}
+    if min(counts) < size:
         raise InputError(f"an element of type {name} lacks some of its {size} nodes.")
-    return kind, values.reshape(-1, 1 + size)[:, : 1 + kind.corners]
+    if surplus := {count for count in counts if count > size and not name.endswith("V")}:
+        if any((SOLIDS if kind.dim == 3 else PLANES).get(count) is not kind for count in surplus):
+            raise InputError(f"an element of type {name} has {max(surplus)} nodes: too many.")
+        warn(f"Elements of type {name} list {max(surplus)} nodes; they are read by their corners.")
+    return kind, np.array([record[: 1 + kind.corners] for record in records], dtype=np.int64)
+
+
+def _records(data: bytes, size: int) -> Iterator[list[bytes]]:
+    """A comma at the end of a line continues it, unless the element is just complete."""
+    lines = [line.rstrip() for line in data.split(b"\n") if line.strip()]
+    marked = not lines[-1].endswith(b",")  # some writers end every line with one
+    record: list[bytes] = []
+    for line in lines:
+        record += line.replace(b",", b" ").split()
+        if len(record) == 1 + size or (len(record) > size and not (marked and line.endswith(b","))):
+            yield record
+            record = []
+    if record:
+        yield record
 
 
 def _line_ends(rows: Indices, name: str) -> Indices:

@@ -1,4 +1,4 @@
-"""Gmsh 2, 4.0 and 4.1, text and binary.
+"""Gmsh 1, 2, 4.0 and 4.1, text and binary.
 
 The Gmsh library would run what it takes for a script, and meshio loses every physical group of
 an entity but the first, so neither is used.
@@ -11,9 +11,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from soar_fenicsx.errors import InputError
+from soar_fenicsx.errors import InputError, warn
 
 from ..raw import UNTAGGED, Block, Kind, Numbering, RawMesh
+from .labels import note_optics, rank_of
 from .msh_file import MshFile, Section
 from .parsing import CUT_SHORT, decode, gather, numbers, record_starts
 
@@ -34,14 +35,36 @@ TYPES = {
 
 def read(path: Path) -> RawMesh:
     file = MshFile(path)
-    node_numbers, points = _nodes_2(file) if file.version < 4 else _nodes_4(file)
+    nodes, elements = (_nodes_2, _elements_2) if file.version < 4 else (_nodes_4, _elements_4)
+    parts = [part for body in file.bodies["Nodes"] for part in nodes(file, body)]
+    parts += [_parametric_nodes(file, body) for body in file.bodies["ParametricNodes"]]
+    if not parts:
+        raise InputError("there are no nodes: the model is not meshed.")
+    node_numbers, points = map(np.concatenate, zip(*parts, strict=True))
     position = Numbering(node_numbers)
     blocks = [
         Block(block.kind, position(block.nodes[:, : block.kind.corners]), block.tags)
-        for block in (_elements_2(file) if file.version < 4 else _elements_4(file))
+        for body in file.bodies["Elements"]
+        for block in elements(file, body)
     ]
-    entries = re.findall(rb'(\d) +(\d+) +"(.+)"', file.bodies.get("PhysicalNames", b""))
-    return RawMesh(points, blocks, {(int(dim), int(tag)): decode(n) for dim, tag, n in entries})
+    _note_views(file)
+    entries = re.findall(
+        rb'(\d)\s+(\d+)[ \t]+"?(.*[^"\s])',
+        b"\n".join(b.lstrip().partition(b"\n")[2] for b in file.bodies["PhysicalNames"]),
+    )
+    return RawMesh(
+        points,
+        blocks,
+        {(int(dim), int(tag)): decode(n) for dim, tag, n in entries if n.strip(b'"')},
+    )
+
+
+def _note_views(file: MshFile) -> None:
+    bodies = [body for kind in ("Element", "Node") for body in file.bodies[f"{kind}Data"]]
+    names = [decode(name[1]) for body in bodies if (name := re.match(rb'\s*\d+\s+"(.*)"', body))]
+    note_optics(names)
+    if unused := [name for name in dict.fromkeys(names) if rank_of(name) <= 1]:
+        warn(f"The labels in the views {unused} are not used: Gmsh's regions are physical groups.")
 
 
 def _element(code: int) -> tuple[Kind, int]:
@@ -51,16 +74,26 @@ def _element(code: int) -> tuple[Kind, int]:
     raise InputError(f"Gmsh's element type {code} is not read. Save a mesh of lower order.")
 
 
-def _nodes_2(file: MshFile) -> tuple[NDArray, NDArray]:
-    count = file.bodies["Nodes"].partition(b"\n")[0]
-    section = file.section("Nodes", skip=len(count) + 1)
-    nodes = section.numbered_points(int(count), 3)
+def _nodes_2(file: MshFile, body: bytes) -> Iterator[tuple[NDArray, NDArray]]:
+    count, _, rest = body.lstrip().partition(b"\n")
+    section = file.section(rest)
+    yield section.numbered_points(int(count), 3)
     section.finish()
-    return nodes
 
 
-def _elements_2(file: MshFile) -> Iterator[Block]:
-    count, _, body = file.bodies["Elements"].partition(b"\n")
+def _parametric_nodes(file: MshFile, body: bytes) -> tuple[NDArray, NDArray]:
+    """After its place, a node has a dimension, an entity and, on a curve or surface, parameters."""
+    count, _, rest = body.lstrip().partition(b"\n")
+    section, parts = file.section(rest), []
+    for _ in range(int(count)):
+        parts.append(section.numbered_points(1, 3))
+        section.take("real", section.integers("int", 2)[0] % 3)
+    section.finish()
+    return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
+
+
+def _elements_2(file: MshFile, body: bytes) -> Iterator[Block]:
+    count, _, body = body.lstrip().partition(b"\n")
     if file.types:
         values = np.frombuffer(body, file.types["int"], len(body) // 4)
         codes, tag_counts, starts = _binary_records(values)
@@ -101,23 +134,23 @@ def _block_headers(file: MshFile, section: Section) -> Iterator[tuple[int, int, 
     section.finish()
 
 
-def _nodes_4(file: MshFile) -> tuple[NDArray, NDArray]:
-    section = file.section("Nodes")
-    parts = [(np.empty(0, dtype=np.int64), np.empty((0, 3)))]
+def _nodes_4(file: MshFile, body: bytes) -> Iterator[tuple[NDArray, NDArray]]:
+    section = file.section(body)
     for dim, _, parametric, count in _block_headers(file, section):
         width = 3 + (dim if parametric else 0)
         if file.version == 4:
-            parts.append(section.numbered_points(count, width))
+            yield section.numbered_points(count, width)
         else:
             own = section.take("size", count)
-            parts.append((own, section.take("real", count * width).reshape(count, width)[:, :3]))
-    node_numbers, points = zip(*parts, strict=True)
-    return np.concatenate(node_numbers), np.concatenate(points)
+            yield own, section.take("real", count * width).reshape(count, width)[:, :3]
 
 
-def _elements_4(file: MshFile) -> Iterator[Block]:
-    physicals = _physicals(file, "Entities") | _physicals(file, "PartitionedEntities")
-    section = file.section("Elements")
+def _elements_4(file: MshFile, body: bytes) -> Iterator[Block]:
+    physicals: Physicals = {}
+    for name in ("Entities", "PartitionedEntities"):
+        for entities in file.bodies[name]:
+            physicals |= _physicals(file, file.section(entities), partitioned=name != "Entities")
+    section = file.section(body, integers=True)
     for dim, entity, code, count in _block_headers(file, section):
         kind, size = _element(code)
         values = section.take("int" if file.version == 4 else "size", count * (1 + size))
@@ -125,11 +158,8 @@ def _elements_4(file: MshFile) -> Iterator[Block]:
             yield Block(kind, values.reshape(count, 1 + size)[:, 1:], tag)
 
 
-def _physicals(file: MshFile, name: str) -> Physicals:
+def _physicals(file: MshFile, section: Section, partitioned: bool) -> Physicals:
     """The physical tags of each entity. Their sign only gives an orientation."""
-    if name not in file.bodies:
-        return {}
-    section, partitioned = file.section(name), name != "Entities"
     if partitioned:
         section.take("int", 2 * section.integers("size", 2)[1])  # ghost entities
     physicals = {}

@@ -1,6 +1,7 @@
 """The sections of a Gmsh file, and their numbers, whether text or binary."""
 
 import re
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ from soar_fenicsx.errors import InputError
 
 from .parsing import Stream, numbers, read_text
 
-SECTION = re.compile(rb"\s*\$(\w+)[ \t\r]*\n")
+SECTION = re.compile(rb"\$(\w+)[ \t\r]*\n")
 BINARY = re.compile(rb"\$MeshFormat\s+\S+ +1 ")
 
 
@@ -53,8 +54,9 @@ class MshFile:
     def __init__(self, path: Path) -> None:
         with path.open("rb") as file:
             binary = BINARY.search(file.read(2**16))
-        self.bodies = _sections(path.read_bytes() if binary else read_text(path))
-        header, _, one = self.bodies["MeshFormat"].partition(b"\n")
+        data = path.read_bytes() if binary else read_text(path)
+        self.bodies = _sections(_as_version_2(data) if data.lstrip().startswith(b"$NOD") else data)
+        header, _, one = self.bodies["MeshFormat"][0].lstrip().partition(b"\n")
         version, _, size = header.split()
         self.version = float(version)
         if not 2 <= self.version < 3 and self.version not in (4, 4.1):
@@ -63,30 +65,38 @@ class MshFile:
         codes = {"int": "i4", "size": f"i{int(size)}", "real": "f8"}
         self.types = {k: np.dtype(order + code) for k, code in codes.items()} if binary else None
 
-    def section(self, name: str, skip: int = 0) -> Section:
-        return Section(self.bodies[name][skip:], self.types, integers=name == "Elements")
+    def section(self, body: bytes, integers: bool = False) -> Section:
+        return Section(body, self.types, integers)
 
 
-def _sections(data: bytes) -> dict[str, bytes]:
-    bodies: dict[str, bytes] = {}
+def _as_version_2(text: bytes) -> bytes:
+    """Version 1 has two tags without their count, and then the number of nodes."""
+    nodes, _, elements = text.partition(b"$ELM")
+    elements = re.sub(rb"(?m)^ *(\d+ +\d+) +(\d+ +\d+) +\d+ ", rb"\1 2 \2 ", elements)
+    text = (nodes + b"$Elements" + elements).replace(b"$ENDELM", b"$EndElements")
+    text = text.replace(b"$NOD", b"$Nodes").replace(b"$ENDNOD", b"$EndNodes")
+    return b"$MeshFormat\n2.0 0 8\n$EndMeshFormat\n" + text
+
+
+def _sections(data: bytes) -> dict[str, list[bytes]]:
+    """A section may be repeated, and what stands between sections is passed over."""
+    bodies: dict[str, list[bytes]] = defaultdict(list)
     position = 0
-    while match := SECTION.match(data, position):
+    while match := SECTION.search(data, position):
         name = match[1].decode()
         end = data.find(b"$End" + match[1], match.end())
         if end < 0 and "MeshFormat" in bodies:
             raise InputError(f"the file is cut short: ${name} has no end.")
         if end < 0:
             break
-        if name in ("Nodes", "Elements") and name in bodies:
-            raise InputError(f"there are several ${name} sections. Save it again with Gmsh.")
-        bodies[name] = data[match.end() : end]
+        bodies[name].append(data[match.end() : end])
         position = end + len("$End" + name)
     if "MeshFormat" not in bodies:
         raise InputError(
-            "this is not a Gmsh mesh of format 2 or 4: it does not begin with $MeshFormat. "
-            "(Scripts are never run, and Fluent's .msh is another format.)"
+            "this is not a Gmsh mesh: it has no $MeshFormat. (Scripts are never run, and Fluent's "
+            "and GiD's .msh are other formats: export them as Abaqus or Nastran.)"
         )
     for name in ("Nodes", "Elements"):
-        if name not in bodies:
+        if not bodies[name] and not bodies[f"Parametric{name}"]:
             raise InputError(f"there is no ${name} section: the file is cut short or not meshed.")
     return bodies

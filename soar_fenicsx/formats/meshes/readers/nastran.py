@@ -5,11 +5,13 @@ from array import array
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from soar_fenicsx.errors import InputError, warn
 
+from ..arrays import Floats
 from ..raw import UNTAGGED, Block, Kind, Numbering, RawMesh
 from .parsing import decode, numbers, read_with_includes
 
@@ -36,26 +38,66 @@ NAMES = (
 )
 
 
+class System(NamedTuple):
+    """Rectangular, cylindrical or spherical, by three points in its parent system."""
+
+    shape: bytes
+    parent: int
+    points: Floats
+
+
 def read(path: Path) -> RawMesh:
     text = read_with_includes(path, INCLUDE)
     grids, cells = bytearray(), defaultdict[Kind, array[int]](lambda: array("q"))
+    default, systems = 0, dict[int, System]()
     for name, fields in _cards(_bulk(text.upper())):
-        if name in (b"GRID", b"GRDSET") and int(fields[1].strip() or 0):
-            raise InputError("nodes in a local coordinate system (CP) are not read.")
         if name == b"GRID":
             grids += _grid(fields)
+        elif name == b"GRDSET":
+            default = int(fields[1].strip() or 0)
+        elif name in (b"CORD2R", b"CORD2C", b"CORD2S"):
+            values = _reals(
+                b" ".join(field.strip() or b"0" for field in (fields + [b""] * 11)[:11])
+            )
+            systems[int(values[0])] = System(name[-1:], int(values[1]), values[2:].reshape(3, 3))
         elif kind := KINDS.get(name):
             cells[kind].extend(_cell(name, fields, kind))
         elif name.startswith(UNREAD):
             raise InputError(f"the Nastran card {decode(name)} is not read.")
     if not grids:
         raise InputError("this is not Nastran bulk data: there is no GRID card.")
-    # 1.5-3 is Nastran's way to write 1.5E-3.
-    nodes = numbers(re.sub(rb"(?<=[\d.])(?=[+-])", b"E", bytes(grids))).reshape(-1, 4)
+    nodes = _reals(bytes(grids)).reshape(-1, 5)
+    frames, points = np.where(nodes[:, 1] < 0, default, nodes[:, 1]), nodes[:, 2:]
+    for frame in np.unique(frames[frames != 0]):
+        points[frames == frame] = _in_basic_system(points[frames == frame], int(frame), systems)
     position = Numbering(nodes[:, 0])
     tables = {kind: np.reshape(values, (-1, 1 + kind.corners)) for kind, values in cells.items()}
     blocks = [Block(kind, position(rows[:, 1:]), rows[:, 0]) for kind, rows in tables.items()]
-    return RawMesh(nodes[:, 1:], blocks, _names(text))
+    return RawMesh(points, blocks, _names(text))
+
+
+def _reals(text: bytes) -> Floats:
+    """1.5-3 is Nastran's way to write 1.5E-3."""
+    return numbers(re.sub(rb"(?<=[\d.])(?=[+-])", b"E", text))
+
+
+def _in_basic_system(points: Floats, frame: int, systems: dict[int, System]) -> Floats:
+    if not frame:
+        return points
+    if frame not in systems:
+        raise InputError(f"the local coordinate system {frame} is not defined by a CORD2 card.")
+    shape, parent, given = systems[frame]
+    others = {number: system for number, system in systems.items() if number != frame}
+    origin, on_z, in_xz = _in_basic_system(given, parent, others)
+    y = np.cross(z := on_z - origin, in_xz - origin)
+    axes = np.array([axis / np.linalg.norm(axis) for axis in (np.cross(y, z), y, z)])
+    radius, (first, second) = points[:, 0], np.radians(points[:, 1:].T)
+    if shape == b"C":
+        points = np.c_[radius * np.cos(first), radius * np.sin(first), points[:, 2]]
+    elif shape == b"S":
+        flat = radius * np.sin(first)
+        points = np.c_[flat * np.cos(second), flat * np.sin(second), radius * np.cos(first)]
+    return origin + points @ axes
 
 
 def _bulk(text: bytes) -> bytes:
@@ -93,9 +135,12 @@ def _fields(line: bytes) -> tuple[bytes, list[bytes]]:
 
 
 def _grid(fields: list[bytes]) -> bytes:
-    values = [field.strip() or b"0" for field in (fields[0], *fields[2:5])]
+    """Its number, its coordinate system or -1, and its place."""
+    values = [
+        field.strip() or (b"-1" if k == 1 else b"0") for k, field in enumerate([*fields, b""][:5])
+    ]
     line = b" ".join(values) + b" "
-    if line.count(b" ") != 4:
+    if line.count(b" ") != 5:
         raise InputError(f"the fields of GRID {decode(values[0])} are incomplete or misaligned.")
     return line
 

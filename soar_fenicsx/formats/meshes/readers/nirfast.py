@@ -10,7 +10,7 @@ from soar_fenicsx.errors import InputError, warn
 from ..arrays import Floats, Indices
 from ..raw import UNTAGGED, Block, Kind, RawMesh, whole
 from .labels import by_majority
-from .parsing import beside, read_text, table
+from .parsing import beside, decode, read_text, table
 
 KINDS = {3: Kind.TRIANGLE, 4: Kind.TETRAHEDRON}
 # By the number of columns, the kinds of .param that begin with μa, D and the refractive index.
@@ -51,11 +51,7 @@ def _per_node(rows: Floats, path: Path, count: int) -> Floats:
 def _regions(path: Path, cells: Indices, count: int) -> Indices | int:
     if not path.exists():
         return UNTAGGED
-    on_nodes = whole(_per_node(_load(path), path, count)[:, 0], "regions")
-    on_cells = by_majority(on_nodes, cells)
-    if lost := np.setdiff1d(on_nodes, on_cells).tolist():
-        warn(f"The regions {lost} have too few nodes to make up a cell and are left out.")
-    return on_cells
+    return by_majority(whole(_per_node(_load(path), path, count)[:, 0], "regions"), cells)
 
 
 def _optics(path: Path, count: int) -> Floats | None:
@@ -66,9 +62,19 @@ def _optics(path: Path, count: int) -> Floats | None:
     if kind.endswith(b"_bem"):
         raise InputError("this is only a surface mesh, for NIRFAST's boundary element method.")
     if kind and kind not in PARAMETERS.values():
+        _note_unused(path, f"of the kind `{decode(kind)}`")
         return None
     rows = _per_node(table(text[len(kind) :], f"'{path.name}'"), path, count)
     expected = PARAMETERS.get(rows.shape[1])
     if kind and kind != expected:
         raise InputError(f"'{path.name}' has the wrong number of columns for {kind.decode()}.")
+    if not expected:
+        _note_unused(path, f"in {rows.shape[1]} columns")
     return rows[:, :3].copy() if expected else None
+
+
+def _note_unused(path: Path, what: str) -> None:
+    warn(
+        f"'{path.name}' holds optics {what}, which are not used: only `stnd` and `fluor` are. "
+        "Light needs `model.optics`."
+    )

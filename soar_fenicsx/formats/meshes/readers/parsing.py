@@ -13,6 +13,8 @@ from soar_fenicsx.formats.text import read_utf8
 from ..arrays import Indices
 from ..limits import MAX_BYTES, MAX_INCLUDES, check_count, check_file
 
+type Header = Sequence[int] | Callable[[int], Sequence[int]]  # perhaps by a record's first entry
+
 CUT_SHORT = "the file is cut short: it holds fewer numbers than it announces."
 _PLAIN = bytes.maketrans(b"Dd,", b"ee ")
 
@@ -107,19 +109,22 @@ class Stream:
         return int(self.take(1)[0])
 
 
-def record_starts(values: NDArray, header: Sequence[int], length: Callable[..., int]) -> Indices:
+def record_starts(values: NDArray, header: Header, length: Callable[..., int]) -> Indices:
     """Where records begin whose `length` follows from their entries at the offsets `header`.
 
     Records with the same header come in long runs, which are passed in ever larger strides.
     """
     starts, position, stride = [np.empty(0, dtype=np.int64)], 0, 1
     while position < len(values):
-        head = values[np.add(position, header)]
+        offsets = header(values[position]) if callable(header) else header
+        if position + max(offsets) >= len(values):
+            raise InputError(CUT_SHORT)
+        head = values[np.add(position, offsets)]
         size = length(*head.tolist())
-        if size <= max(header) or position + size > len(values):
+        if size <= max(offsets) or position + size > len(values):
             raise InputError(CUT_SHORT)
         run = np.arange(position, min(position + stride * size, len(values) - size + 1), size)
-        same = (values[np.add.outer(run, header)] == head).all(axis=1)
+        same = (values[np.add.outer(run, offsets)] == head).all(axis=1)
         count, stride = (len(run), 2 * stride) if same.all() else (int(same.argmin()), 1)
         starts.append(run[:count])
         position += count * size

@@ -1,6 +1,5 @@
 """XDMF as DOLFINx, DOLFIN, meshio and ParaView write it."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,11 +10,12 @@ from numpy.typing import NDArray
 from soar_fenicsx.errors import InputError
 
 from ..arrays import Floats, Indices
-from ..raw import UNTAGGED, Block, Kind, RawMesh, is_whole, whole
+from ..raw import UNTAGGED, Block, Kind, RawMesh, whole
 from ..rows import find_rows
 from ..topology import COINCIDENT
-from .labels import choose_array
+from .labels import by_majority, choose_array, is_region_name, node_labels, note_optics, rank_of
 from .parsing import gather, record_starts
+from .polygons import runs
 from .xdmf_file import Array, Grid, XdmfFile
 
 # By the beginning of a topology's name; then the codes in a mixed one, with their node counts.
@@ -30,8 +30,9 @@ TYPES = {
     Kind.HEXAHEDRON: (("hex",), {9: 8, 48: 20, 49: 24, 50: 27}),
 }
 MIXED = {code: (kind, n) for kind, (_, sizes) in TYPES.items() for code, n in sizes.items()}
-COUNTED = (1, 2)  # codes that are followed by their number of nodes
-CHUNK = 2**20
+POLYGONS = {3: Kind.TRIANGLE, 4: Kind.QUADRILATERAL}
+POLYLINE, POLYGON = 2, 3
+COUNTED = (1, POLYLINE, POLYGON)  # codes that are followed by their number of nodes
 
 
 @dataclass(frozen=True)
@@ -42,17 +43,39 @@ class Layout:
     points: Array
     grids: dict[Grid, Array | None]
     names: dict[tuple[int, int], str]
+    node_labels: bool
 
 
 def read(path: Path, tags: Path | None = None) -> RawMesh:
     layout = find_layout(path, tags)
-    points = layout.points[:].astype(np.float64, copy=False)
-    blocks = list(_blocks(layout.mesh, layout.grids[layout.mesh]))
+    top = _dimension(layout.mesh)
+    pieces = [
+        g
+        for g in layout.grids
+        if g.piece is not None and g.points is not None and _dimension(g) == top
+    ]
+    pieces = pieces if layout.mesh in pieces else [layout.mesh]
+    meshes = [_piece(grid, layout, named=len(pieces) > 1) for grid in pieces]
+    if len(meshes) > 1:
+        from ..joining import joined  # loads SciPy's graphs and trees
+
+        meshes = [joined(meshes)]
+    points, blocks = meshes[0].points, meshes[0].blocks
     own = tuple(blocks)
     for grid, values in layout.grids.items():
-        if grid is not layout.mesh:
+        if grid not in pieces:
             blocks += _on_mesh(list(_blocks(grid, values)), grid, points, own)
     return RawMesh(points, blocks, layout.names)
+
+
+def _piece(grid: Grid, layout: Layout, named: bool) -> RawMesh:
+    points = (layout.points if grid.points is None else grid.points)[:]
+    blocks = list(_blocks(grid, layout.grids[grid]))
+    if layout.node_labels and (labels := node_labels(grid.node_arrays)) is not None:
+        blocks = [Block(b.kind, b.nodes, by_majority(labels, b.nodes)) for b in blocks]
+    if named and grid.piece and is_region_name(grid.piece):
+        blocks += [Block(block.kind, block.nodes, grid.piece) for block in blocks]
+    return RawMesh(points.astype(np.float64, copy=False), blocks)
 
 
 def find_layout(path: Path, tags: Path | None) -> Layout:
@@ -71,10 +94,18 @@ def find_layout(path: Path, tags: Path | None) -> Layout:
         grids |= next(filter(None, choices), {})
     if len(files) > 1 and not grids.keys() & dims[1].keys():
         raise InputError(f"'{tags}' holds no cell or facet tags.")
-    return Layout(mesh, mesh.points, grids, files[0].names() | files[-1].names())
+    note_optics(mesh.node_arrays)
+    untagged = all(values is None for grid, values in grids.items() if _dimension(grid) == top)
+    on_nodes = untagged and any(rank_of(name) <= 1 for name in mesh.node_arrays)
+    return Layout(mesh, mesh.points, grids, files[0].names() | files[-1].names(), on_nodes)
 
 
 def kind_of(grid: Grid) -> Kind:
+    if (
+        grid.topology == "polygon"
+        and (size := grid.nodes_per_cell or grid.cells.shape[-1]) in POLYGONS
+    ):
+        return POLYGONS[size]
     for kind, (names, _) in TYPES.items():
         if grid.topology.startswith(names):
             return kind
@@ -88,50 +119,63 @@ def _dimension(grid: Grid) -> int:
 
 
 def _tags(grids: list[Grid]) -> dict[Grid, Array]:
-    arrays = {g: {k: v for k, v in g.cell_arrays.items() if _could_be_tags(v)} for g in grids}
-    name = choose_array(dict.fromkeys(name for own in arrays.values() for name in own))
-    return {grid: own[name] for grid, own in arrays.items() if name is not None and name in own}
-
-
-def _could_be_tags(values: Array) -> bool:
-    if math.prod(values.shape[1:]) != 1:
-        return False
-    chunks = (values[start : start + CHUNK] for start in range(0, values.shape[0], CHUNK))
-    return values[:1].dtype.kind in "iu" or all(map(is_whole, chunks))
+    names = dict.fromkeys(name for grid in grids for name in grid.cell_arrays)
+    name = choose_array({k: [g.cell_arrays[k] for g in grids if k in g.cell_arrays] for k in names})
+    return {g: g.cell_arrays[name] for g in grids if name is not None and name in g.cell_arrays}
 
 
 def _cells(grid: Grid) -> Iterator[tuple[Kind, Indices, Indices]]:
-    """For each shape: which cells have it, and their corners."""
+    """For each shape: the cell that each row comes from, and the corners."""
     values = whole(grid.cells[:], "node numbers")
-    if grid.topology != "mixed":
-        kind, order = kind_of(grid), grid.topology.partition("_")[2]
-        width = values.shape[1] if values.ndim == 2 else grid.nodes_per_cell or order
-        nodes = values.reshape(-1, int(width or kind.corners))[:, : kind.corners]
-        yield kind, np.arange(len(nodes)), nodes - grid.base if grid.base else nodes
+    if grid.topology == "mixed":
+        yield from ((kind, own, nodes - grid.base) for kind, own, nodes in _mixed(values.ravel()))
         return
-    values = values.ravel()
-    starts = record_starts(values, (0,), _record_length)
+    kind, order = kind_of(grid), grid.topology.partition("_")[2]
+    width = values.shape[1] if values.ndim == 2 else grid.nodes_per_cell or order
+    nodes = (values - grid.base if grid.base else values).reshape(-1, int(width or kind.corners))
+    own = np.arange(len(nodes))
+    if grid.topology == "polyline":
+        nodes, own = runs(nodes.ravel(), own * nodes.shape[1], np.full_like(own, nodes.shape[1]), 2)
+    yield kind, own, nodes[:, : kind.corners]
+
+
+def _mixed(values: Indices) -> Iterator[tuple[Kind, Indices, Indices]]:
+    starts = record_starts(values, lambda head: (0, 1) if head in COUNTED else (0,), _record_length)
     for code in np.unique(values[starts]).tolist():
-        (kind, size), own = MIXED[code], np.flatnonzero(values[starts] == code)
-        if code in COUNTED and (values[starts[own] + 1] != size).any():
-            raise InputError("polylines of more than two nodes are not read.")
-        yield (
-            kind,
-            own,
-            gather(values, starts[own] + 1 + (code in COUNTED), kind.corners) - grid.base,
-        )
+        own = np.flatnonzero(values[starts] == code)
+        firsts, sizes = starts[own] + 1 + (code in COUNTED), values[starts[own] + 1]
+        if code == POLYLINE:
+            nodes, parents = runs(values, firsts, sizes, 2)
+            yield Kind.LINE, own[parents], nodes
+        elif code == POLYGON:
+            for size in np.unique(sizes).tolist():
+                if size not in POLYGONS:
+                    raise InputError(
+                        f"XDMF polygons of {size} nodes are not read. Save it as .vtu."
+                    )
+                yield (
+                    POLYGONS[size],
+                    own[sizes == size],
+                    gather(values, firsts[sizes == size], size),
+                )
+        else:
+            yield MIXED[code][0], own, gather(values, firsts, MIXED[code][0].corners)
 
 
-def _record_length(code: int) -> int:
+def _record_length(code: int, count: int = 0) -> int:
+    if code in COUNTED:
+        return 2 + count
     if code not in MIXED:
         raise InputError(f"the XDMF cell type {code} is not read.")
-    return 1 + (code in COUNTED) + MIXED[code][1]
+    return 1 + MIXED[code][1]
 
 
 def _blocks(grid: Grid, tags: Array | None) -> Iterator[Block]:
     parts = list(_cells(grid))
     values = None if tags is None else tags[:].ravel()
-    if values is not None and len(values) != sum(len(own) for _, own, _ in parts):
+    if values is not None and len(values) != max(
+        (own.max(initial=-1) + 1 for _, own, _ in parts), default=0
+    ):
         raise InputError("the tags are not as many as their cells.")
     for kind, own, nodes in parts:
         yield Block(kind, nodes, UNTAGGED if values is None else values[own])

@@ -19,6 +19,10 @@ class ScriptError(Exception):
 
 def run_script(name: str, function: str, **job: object) -> Any:
     """What a function of a script returns for the job."""
+    return _in_a_process(name, function, job)
+
+
+def _in_a_process(name: str, function: str, job: dict[str, object]) -> Any:
     with tempfile.TemporaryDirectory() as folder:
         answer = Path(folder, "answer")
         command = [sys.executable, "-P", __file__, name, function, str(answer)]

@@ -1,7 +1,8 @@
-"""Turn a VTK file into the arrays of an unstructured grid, saved as .npz."""
+"""Turn a file that VTK reads into plain arrays, one dictionary of them for each piece."""
 
 import re
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -9,82 +10,136 @@ import numpy as np
 from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 from vtkmodules.vtkCommonCore import VTK_CHAR, vtkOutputWindow, vtkStringOutputWindow
 from vtkmodules.vtkFiltersCore import vtkAppendFilter
-from vtkmodules.vtkIOLegacy import vtkDataSetReader
-from vtkmodules.vtkIOPLY import vtkPLYReader
-from vtkmodules.vtkIOXML import vtkXMLGenericDataObjectReader
 
-# meshio's names for narrow integers in a legacy file, which VTK does not know.
-NARROW = {
-    b"int8": b" signed_char",
-    b"int16": b" short",
-    b"int32": b" int",
-    b"uint8": b" unsigned_char",
-    b"uint16": b" unsigned_short",
-    b"uint32": b" unsigned_int",
-}
+# What VTK says of a sound file. It reports missing data as a mere warning, so others count.
+HARMLESS = re.compile(
+    "Could not locate key|Ignoring|Reading file version|deprecated|Metadata", re.I
+)
 
 
-def open_reader(path: Path) -> Any:
+def open_reader(path: Path, legacy: bytes | None) -> Any:
+    """Each module of readers takes a while to load."""
+    if legacy is not None:
+        from vtkmodules.vtkIOLegacy import vtkDataSetReader
+
+        reader = vtkDataSetReader()
+        reader.SetInputArray(numpy_to_vtk(np.frombuffer(legacy, np.int8), True, VTK_CHAR))
+        reader.ReadFromInputStringOn()
+        reader.ReadAllScalarsOn()
+        reader.ReadAllColorScalarsOn()
+        reader.ReadAllFieldsOn()
+        return reader
     if path.suffix.lower() == ".ply":
-        reader = vtkPLYReader()
-        reader.SetFileName(str(path))
-        return reader
-    if path.suffix.lower() != ".vtk":
-        reader = vtkXMLGenericDataObjectReader()
-        reader.SetFileName(str(path))
-        return reader
-    text = re.sub(rb" vtktype(u?int(?:8|16|32))\b", lambda m: NARROW[m[1]], path.read_bytes())
-    reader = vtkDataSetReader()
-    reader.SetInputArray(numpy_to_vtk(np.frombuffer(text, np.int8), array_type=VTK_CHAR))
-    reader.ReadFromInputStringOn()
-    reader.ReadAllScalarsOn()
-    reader.ReadAllFieldsOn()
+        from vtkmodules.vtkIOPLY import vtkPLYReader as Reader
+    elif path.suffix.lower() == ".vtkhdf":
+        from vtkmodules.vtkIOHDF import vtkHDFReader as Reader
+    else:
+        from vtkmodules.vtkIOXML import vtkXMLGenericDataObjectReader as Reader
+    reader = Reader()
+    reader.SetFileName(str(path))
     return reader
 
 
-def load(path: Path) -> Any:
+def output_of(reader: Any, complaints: Any) -> Any:
     """VTK only prints what went wrong, and goes on with what it has."""
-    vtkOutputWindow.SetInstance(complaints := vtkStringOutputWindow())
-    reader = open_reader(path)
     reader.Update()
-    if output := complaints.GetOutput():
-        text = output if isinstance(output, str) else output.decode(errors="replace")
-        sys.exit(re.sub(r"^.*\(0x\w+\): ", "", text.strip().split("\n")[:2][-1]))
-    grid = reader.GetOutput()
-    if grid is None or not grid.GetNumberOfCells():
-        sys.exit("there are no cells")
-    if grid.IsA("vtkUnstructuredGrid"):
-        return grid
-    converter = vtkAppendFilter()
-    converter.AddInputData(grid)
-    converter.Update()
-    return converter.GetOutput()
+    said = complaints.GetOutput() or ""
+    for message in (said if isinstance(said, str) else said.decode(errors="replace")).split("\n\n"):
+        if message.strip() and not HARMLESS.search(message):
+            sys.exit(re.sub(r"^.*\(0x\w+\): ", "", message.strip().split("\n")[:2][-1]))
+    return reader.GetOutputDataObject(0)
 
 
-def cell_types(grid: Any) -> Any:
+def leaves(data: Any, name: str = "") -> Iterator[tuple[str, Any]]:
+    if data is None:
+        return
+    if data.IsA("vtkMultiBlockDataSet"):
+        for k in range(data.GetNumberOfBlocks()):
+            own = data.HasMetaData(k) and data.GetMetaData(k).Get(data.NAME())
+            yield from leaves(data.GetBlock(k), own or name)
+    elif data.IsA("vtkPartitionedDataSet"):
+        for k in range(data.GetNumberOfPartitions()):
+            yield from leaves(data.GetPartition(k), name)
+    elif data.GetNumberOfCells():
+        yield name, data
+
+
+def values_of(array: Any) -> Any:
+    if array.IsA("vtkDataArray") and not array.IsA("vtkBitArray"):
+        return np.array(vtk_to_numpy(array))
+    return np.array([array.GetValue(k) for k in range(array.GetNumberOfValues())])
+
+
+def named_arrays(data: Any) -> dict[str, Any]:
+    arrays = (data.GetAbstractArray(k) for k in range(data.GetNumberOfArrays()))
+    return {a.GetName() or "": values_of(a) for a in arrays if not a.IsA("vtkVariantArray")}
+
+
+def cells_of(grid: Any) -> dict[str, Any]:
     try:
-        return grid.GetCellTypes()
+        types = grid.GetCellTypes()
     except TypeError:  # older releases
-        return grid.GetCellTypesArray()
+        types = grid.GetCellTypesArray()
+    cells = grid.GetCells()
+    found = {"offsets": cells.GetOffsetsArray(), "connectivity": cells.GetConnectivityArray()}
+    return {name: values_of(array) for name, array in (found | {"types": types}).items()}
 
 
-def arrays(grid: Any) -> dict[str, Any]:
-    found = {
-        "points": grid.GetPoints().GetData(),
-        "offsets": grid.GetCells().GetOffsetsArray(),
-        "connectivity": grid.GetCells().GetConnectivityArray(),
-        "types": cell_types(grid),
+def piece(name: str, data: Any) -> dict[str, Any]:
+    found = {"name": name, "field": named_arrays(data.GetFieldData())}
+    if data.IsA("vtkImageData"):
+        matrix = data.GetIndexToPhysicalMatrix()
+        affine = np.array([[matrix.GetElement(i, j) for j in range(4)] for i in range(3)])
+        first = affine @ [*data.GetExtent()[::2], 1]
+        found |= {"shape": data.GetDimensions(), "axes": affine[:, :3], "first": first}
+    else:
+        found["structured"] = data.IsA("vtkRectilinearGrid") or data.IsA("vtkStructuredGrid")
+        if not data.IsA("vtkUnstructuredGrid"):
+            converter = vtkAppendFilter()
+            converter.AddInputData(data)
+            converter.Update()
+            data = converter.GetOutput()
+        found |= cells_of(data) | {"points": values_of(data.GetPoints().GetData())}
+    return found | {
+        "cell": named_arrays(data.GetCellData()),
+        "point": named_arrays(data.GetPointData()),
     }
-    owners = {
-        "cell": grid.GetCellData(),
-        "point": grid.GetPointData(),
-        "field": grid.GetFieldData(),
+
+
+def read(source: str, legacy: bytes | None) -> list[dict[str, Any]]:
+    vtkOutputWindow.SetInstance(complaints := vtkStringOutputWindow())
+    data = output_of(open_reader(Path(source), legacy), complaints)
+    return [piece(*leaf) for leaf in leaves(data)]
+
+
+def read_exodus(source: str) -> dict[str, Any]:
+    """The points, and the number, name and cells of each block, side set and node set."""
+    from vtkmodules.vtkIOExodus import vtkExodusIIReader
+
+    vtkOutputWindow.SetInstance(complaints := vtkStringOutputWindow())
+    reader = vtkExodusIIReader()
+    reader.SetFileName(source)
+    reader.SetSqueezePoints(False)
+    reader.ApplyDisplacementsOff()
+    reader.UpdateInformation()
+    # Each kind's code, and its place in the output.
+    kinds = {
+        "blocks": (reader.ELEM_BLOCK, 0),
+        "sides": (reader.SIDE_SET, 4),
+        "nodes": (reader.NODE_SET, 7),
     }
-    for owner, data in owners.items():
-        numeric = (data.GetArray(index) for index in range(data.GetNumberOfArrays()))
-        found |= {f"{owner}:{array.GetName()}": array for array in numeric if array is not None}
-    return {name: np.array(vtk_to_numpy(array)) for name, array in found.items()}
-
-
-def read(source: str) -> dict[str, Any]:
-    return arrays(load(Path(source)))
+    for code, _ in kinds.values():
+        for k in range(reader.GetNumberOfObjects(code)):
+            reader.SetObjectStatus(code, k, 1)
+    data, found = output_of(reader, complaints), dict[str, Any]()
+    for kind, (code, place) in kinds.items():
+        found[kind] = []
+        for k in range(reader.GetNumberOfObjects(code)):
+            grid = data.GetBlock(place).GetBlock(k)
+            if grid is not None and grid.GetNumberOfCells():
+                found[kind].append(
+                    (reader.GetObjectId(code, k), reader.GetObjectName(code, k), cells_of(grid))
+                )
+                if "points" not in found:
+                    found["points"] = values_of(grid.GetPoints().GetData())
+    return found

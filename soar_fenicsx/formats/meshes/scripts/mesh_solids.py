@@ -33,8 +33,17 @@ def cut(parts: list[Entities], faces: Entities) -> tuple[list[Entities], list[En
     solids = [entity for part in parts for entity in part]
     if len(solids) == 1:
         return parts, [[face] for face in faces]
+    before = [fingerprint(face) for face in faces]
     pieces = iter(gmsh.model.occ.fragment(solids[:1], solids[1:] + faces)[1])
-    return [[piece for _ in part for piece in next(pieces)] for part in parts], list(pieces)
+    parts = [[piece for _ in part for piece in next(pieces)] for part in parts]
+    # Gmsh loses track of some faces that stay whole but get a new number.
+    after = {fingerprint(face): [face] for face in gmsh.model.occ.getEntities(2)} if faces else {}
+    return parts, [after.get(key, own) for key, own in zip(before, pieces, strict=True)]
+
+
+def fingerprint(face: tuple[int, int]) -> tuple[float, ...]:
+    occ = gmsh.model.occ
+    return *np.round(occ.getBoundingBox(*face), 5), float(f"{occ.getMass(*face):.6g}")
 
 
 def generate(dim: int, owners: dict[tuple[int, int], int]) -> dict[str, Any]:
@@ -78,12 +87,12 @@ def faces_of(solids: Entities) -> Entities:
     return sorted(set(gmsh.model.getBoundary(solids, combined=False, oriented=False)))
 
 
-def names_of(entities: Entities) -> list[str]:
-    return [gmsh.model.getEntityName(*entity) for entity in entities]
+def names_of(entities: Entities) -> list[tuple[str, tuple[int, ...]]]:
+    return [(gmsh.model.getEntityName(*e), gmsh.model.getColor(*e)[:3]) for e in entities]
 
 
 def survey(file: str) -> dict[str, Any]:
-    """The volume, and the names of the solids and of their faces."""
+    """The volume, and the names and colours of the solids and of their faces."""
     start(1)
     solids = load(file)
     faces = faces_of(solids)
@@ -128,5 +137,8 @@ def tessellate(part: str | list[Any], size: float, **options: float) -> list[tup
     for own in pieces:
         signed = gmsh.model.getBoundary(own, oriented=True)
         rows, tags = elements(2, [(tag, number[2, abs(tag)]) for _, tag in signed])
-        skins.append((points[position[rows]], tags))
+        # At the tip of a cone, Gmsh may leave a fin of two triangles on the same nodes.
+        _, same, counts = np.unique(np.sort(rows), axis=0, return_inverse=True, return_counts=True)
+        single = counts[same.ravel()] == 1
+        skins.append((points[position[rows[single]]], tags[single]))
     return skins

@@ -8,7 +8,7 @@ import numpy as np
 
 from soar_fenicsx.errors import InputError, warn
 
-from ..arrays import scale
+from ..arrays import Indices, scale
 from ..raw import Block, Kind, RawMesh
 from ..readers.cad import Cad
 from ..scripts import ScriptError, run_script
@@ -17,7 +17,6 @@ from .filling import FINEST, ROUND, Skin, fill, nesting
 from .surface import Shell, place, shells_of
 
 CELLS = 110_000  # without a size: some 25,000 nodes, which keep linear elements within a per cent
-ALGORITHMS = 6, 1  # Gmsh's frontal one, then MeshAdapt, which copes with the tip of a cone
 
 type Part = Shape | Cad | Closed
 type Names = Sequence[str | None]
@@ -89,13 +88,16 @@ def mesh_parts(
     stated = next((part.unit for part in parts if isinstance(part, Cad) and part.unit), None)
     unit = stated and (unit or stated)
     size = edge_length(_volume(body, unit), 3, size, CELLS)
-    if any(isinstance(part, Closed) for part in parts):
+    made = None if any(isinstance(part, Closed) for part in parts) else _mesh_cad(parts, size, unit)
+    solids, faces = (body.solids, body.faces) if isinstance(body, Cad) else ([None], [])
+    if made is None:
         closed = [_closed(part, size, unit) for part in parts]
-        made, solids, faces = _mesh_closed(closed, ["the body", *map(repr, regions)], size)
-    else:
-        made = _run("mesh_cad", size, unit, parts=[_for_gmsh(part, unit) for part in parts])
-        made["points"] *= scale("mm", unit)
-        solids, faces = (body.solids, body.faces) if isinstance(body, Cad) else ([None], [])
+        made, solids, patches = _mesh_closed(closed, ["the body", *map(repr, regions)], size)
+        if isinstance(body, Closed):
+            faces = [body.patches.get(patch) for patch in patches.tolist()]
+        else:  # a solid's faces keep the numbers that they have without surfaces in it
+            numbers = np.r_[patches, -1]
+            made |= {key: numbers.take(made[key], mode="clip") for key in ("faces", "outer")}
     cells, names = _regions(made, solids, list(regions))
     facets, face_names = _boundaries(made, faces)
     return RawMesh(made["points"], cells + facets, names | face_names, unit=unit)
@@ -120,14 +122,16 @@ def _run(function: str, size: float, unit: str | None, **job: object) -> Any:
         "MeshSizeMin": FINEST * size,
         "OptimizeThreshold": 0.4,
     }
-    for algorithm in ALGORITHMS:
-        try:
-            return run_script(
-                "mesh_solids", function, size=size, Algorithm=algorithm, **options, **job
-            )
-        except ScriptError as error:
-            cause = error
-    raise InputError(f"Gmsh could not mesh the solids ({cause}). Try another `size`.")
+    return run_script("mesh_solids", function, size=size, **options, **job)
+
+
+def _mesh_cad(parts: Sequence[Part], size: float, unit: str | None) -> dict[str, Any] | None:
+    """Nothing where Gmsh fails, as it does at the tip of a cone: the surfaces are remeshed then."""
+    try:
+        made = _run("mesh_cad", size, unit, parts=[_for_gmsh(part, unit) for part in parts])
+    except ScriptError:
+        return None
+    return made | {"points": made["points"] * scale("mm", unit)}
 
 
 def _closed(part: Part, size: float, unit: str | None) -> Closed:
@@ -135,21 +139,24 @@ def _closed(part: Part, size: float, unit: str | None) -> Closed:
     if isinstance(part, Closed):
         return part
     shells, solids = [], []
-    names, faces = (part.solids, part.faces) if isinstance(part, Cad) else ([None], [])
-    skins = _run("tessellate", size, unit, part=_for_gmsh(part, unit))
+    names = part.solids if isinstance(part, Cad) else [None]
+    try:
+        skins = _run("tessellate", size, unit, part=_for_gmsh(part, unit))
+    except ScriptError as error:
+        raise InputError(f"Gmsh could not mesh the solids ({error}). Try another `size`.") from None
     for name, (corners, tags) in zip(names, skins, strict=True):
         points = corners.reshape(-1, 3) * scale("mm", unit)
         block = Block(Kind.TRIANGLE, np.arange(len(points)).reshape(-1, 3), tags)
         outer, *cavities = shells_of(RawMesh(points, [block]))
         shells += [outer.facing(1), *(cavity.facing(-1) for cavity in cavities)]
         solids += [name] * (1 + len(cavities))
-    return Closed.nested(shells, {k: name for k, name in enumerate(faces) if name}, solids)
+    return Closed.nested(shells, {}, solids)
 
 
 def _mesh_closed(
     parts: Sequence[Closed], names: Sequence[str], size: float
-) -> tuple[dict[str, Any], Names, Names]:
-    """The mesh as `mesh_cad` gives it, and the names of the body's solids and faces."""
+) -> tuple[dict[str, Any], Names, Indices]:
+    """The mesh as `mesh_cad` gives it, the names of the body's solids and its faces' patches."""
     body, shells = parts[0], [shell for part in parts for shell in part.shells]
     source = [k for k, part in enumerate(parts) for _ in part.shells]
     filled = [own for part in parts for own in part.filled]
@@ -171,8 +178,7 @@ def _mesh_closed(
     sides = np.bincount([face for shell in owners for face in walls[shell]])
     made["outer"] = np.flatnonzero(sides == 1)
     count = 1 + max(max(faces) for faces in skin.members[: len(body.shells)])
-    faces = [body.patches.get(patch) for patch in skin.patches[:count].tolist()]
-    return made, [body.solids[k] for k in solids], faces
+    return made, [body.solids[k] for k in solids], skin.patches[:count]
 
 
 def _regions(
@@ -193,6 +199,7 @@ def _boundaries(
 ) -> tuple[list[Block], dict[tuple[int, int], str]]:
     """Faces inside the body are tagged only if they have a name."""
     kept = np.isin(made["faces"], [*made["outer"], *(k for k, name in enumerate(faces) if name)])
+    kept &= made["faces"] >= 0
     return _named(Kind.TRIANGLE, made["triangles"][kept], made["faces"][kept] + 1, faces)
 
 

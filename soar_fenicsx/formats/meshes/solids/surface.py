@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import coo_array, csgraph
-from scipy.spatial import KDTree
 
 from soar_fenicsx.errors import InputError
 
 from ..arrays import Floats, Indices
+from ..joining import components, distinct_points
 from ..raw import UNTAGGED, RawMesh
 from ..rows import row_keys
 from ..topology import COINCIDENT
@@ -49,7 +48,7 @@ class Shell:
 def shells_of(raw: RawMesh) -> list[Shell]:
     """The shells of a file, largest first. Parts that are closed by themselves may touch."""
     corners, patches = _triangles(raw)
-    points, triangles = weld(corners, COINCIDENT * np.ptp(corners, axis=(0, 1)).max())
+    points, triangles = weld(corners, COINCIDENT)
     proper = (triangles != np.roll(triangles, 1, axis=1)).all(axis=1)
     triangles, patches = triangles[proper], patches[proper]
     parts = [np.flatnonzero(patches == patch) for patch in np.unique(patches)]
@@ -76,26 +75,13 @@ def _triangles(raw: RawMesh) -> tuple[Floats, Indices]:
         corners += [raw.points[fan] for fan in fans]
         tags = UNTAGGED if isinstance(block.tags, str) else block.tags
         patches += [np.broadcast_to(tags, len(nodes))] * len(fans)
-    if not all(np.isfinite(part).all() for part in corners):
-        raise InputError("a point's coordinates are not finite numbers.")
     return np.concatenate(corners, dtype=np.float64), np.concatenate(patches).astype(np.int64)
 
 
-def weld(corners: Floats, tolerance: float = 0) -> tuple[Floats, Indices]:
+def weld(corners: Floats, share: float = 0) -> tuple[Floats, Indices]:
     """The distinct points, and the triangles as indices into them."""
-    flat = corners.reshape(-1, 3)
-    keys = row_keys(np.unique(axis, return_inverse=True)[1] for axis in flat.T)
-    _, first, nodes = np.unique(keys, return_index=True, return_inverse=True)
-    if tolerance:
-        near = KDTree(flat[first]).query_pairs(tolerance, output_type="ndarray")
-        _, kept, merged = np.unique(components(len(first), *near.T), True, True)
-        first, nodes = first[kept], merged[nodes]
+    first, nodes = distinct_points(flat := corners.reshape(-1, 3), share)
     return flat[first], nodes.reshape(-1, 3)
-
-
-def components(count: int, one: Indices, other: Indices) -> Indices:
-    graph = coo_array((np.ones(len(one), dtype=bool), (one, other)), shape=(count, count))
-    return csgraph.connected_components(graph, directed=False)[1].astype(np.int64)
 
 
 def normals(corners: Floats) -> Floats:
