@@ -16,7 +16,9 @@ if TYPE_CHECKING:
     from soar_fenicsx.inversion.checks import check_operator
     from soar_fenicsx.inversion.reconstruct import reconstruct, reconstruct_batch
     from soar_fenicsx.inversion.result import Result
+    from soar_fenicsx.pde.conditions import BoundaryCondition
     from soar_fenicsx.physics.elliptic import SourceProblem
+    from soar_fenicsx.physics.heat import HeatProblem
     from soar_fenicsx.physics.light import Band, BioluminescenceProblem
     from soar_fenicsx.physics.simulation import simulate
     from soar_fenicsx.plots.saved import SavedResult, load_result
@@ -43,7 +45,9 @@ __all__ = [
     "SOAR",
     "Band",
     "BioluminescenceProblem",
+    "BoundaryCondition",
     "Checkpoint",
+    "HeatProblem",
     "History",
     "InputError",
     "Landweber",
@@ -73,6 +77,8 @@ __all__ = [
 
 _MODULES = {
     "inversion.checks": ["check_operator"],
+    "pde.conditions": ["BoundaryCondition"],
+    "physics.heat": ["HeatProblem"],
     "physics.elliptic": ["SourceProblem"],
     "inversion.reconstruct": ["reconstruct", "reconstruct_batch"],
     "inversion.result": ["Result"],

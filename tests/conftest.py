@@ -2,6 +2,8 @@ import os
 import shutil
 from pathlib import Path
 
+from mpi4py import MPI  # noqa: F401 (the DOLFINx wheels find their MPI library only if it is loaded)
+
 import pytest
 from hypothesis import settings
 

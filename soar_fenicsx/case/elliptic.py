@@ -6,26 +6,34 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from soar_fenicsx.case.boundaries import boundary_arguments
 from soar_fenicsx.case.setup import Measurement, Setup
 from soar_fenicsx.errors import naming
 from soar_fenicsx.formats.formula import Formula
-from soar_fenicsx.formats.tables import BoundaryTable, read_boundary_data
+from soar_fenicsx.formats.tables import BoundaryTable, read_boundary_data, read_frames
 from soar_fenicsx.physics.elliptic import ELLIPTIC, SourceProblem
 from soar_fenicsx.regularization.operator import Array
 
 
 class EllipticSetup(Setup[BoundaryTable]):
     kind = ELLIPTIC
+    keys = (
+        *("model.diffusion", "model.reaction", "model.robin", "simulate.neumann"),
+        *("boundary", "data.columns", "data.reference"),
+    )
     stated: ClassVar[Mapping[str, Any]] = {"diffusion": 1.0, "reaction": 1.0, "robin": 0.0}
 
     def read(self, file: Path) -> list[Measurement[BoundaryTable]]:
-        table = read_boundary_data(file, self.geometry.dimension, unit=self.case.unit)
-        return [Measurement(file.stem, file, table)]
+        dimension, columns, unit = self.geometry.dimension, self.case.data.columns, self.case.unit
+        if columns is None:
+            return [Measurement(file.stem, file, read_boundary_data(file, dimension, unit=unit))]
+        return self.by_frame(file, read_frames(file, dimension, columns, unit=unit))
 
     def problem(self, tables: Sequence[BoundaryTable]) -> SourceProblem:
         model, geometry, arguments = self.case.model, self.geometry, self.common()
+        arguments |= boundary_arguments(self.case, geometry)
         for name, quantity in model.given("diffusion", "reaction").items():
-            arguments[name] = geometry.coefficient(f"model.{name}", quantity)
+            arguments[name] = geometry.tensor(f"model.{name}", quantity)
         if isinstance(model.robin, dict):
             arguments["robin"] = geometry.by_label("model.robin", model.robin, "boundary")
             arguments["facet_tags"] = geometry.facet_tags()

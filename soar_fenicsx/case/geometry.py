@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
+from typing import Any, cast
 
 from mpi4py import MPI
 
@@ -14,8 +16,9 @@ from soar_fenicsx.case.distribution import LoadedMesh
 from soar_fenicsx.errors import InputError, naming
 from soar_fenicsx.formats import meshes
 from soar_fenicsx.formats.formula import Formula
-from soar_fenicsx.parallel import together
+from soar_fenicsx.parallel import reduce, together
 from soar_fenicsx.pde.planning import require_room
+from soar_fenicsx.pde.tensors import matrix_entry
 from soar_fenicsx.regularization.operator import Array
 
 
@@ -63,6 +66,13 @@ class Geometry:
         return dolfinx.mesh.compute_midpoints(self.loaded.mesh, self.dimension, every)[
             :, : self.dimension
         ]
+
+    @property
+    def span(self) -> float:
+        """The longest side of the bounding box. Collective."""
+        x = self.loaded.mesh.geometry.x
+        ends = [side.max(axis=0, initial=-np.inf) for side in (x, -x)]
+        return float(reduce(self.comm, ends, MPI.MAX).sum(axis=0).max())
 
     def _point(self, key: str, point: list[float]) -> Array:
         if len(point) != self.dimension:
@@ -128,6 +138,16 @@ class Geometry:
                     Formula(entry)(self.midpoints[cells].T) if isinstance(entry, str) else entry
                 )
         return values
+
+    def tensor(self, key: str, quantity: schema.Tensor) -> Any:
+        """A `coefficient`, or a matrix of these. Collective."""
+        given = quantity.values() if isinstance(quantity, dict) else [quantity]
+        if not any(isinstance(each, list) for each in given):
+            return self.coefficient(key, cast(schema.Quantity, quantity))
+        d, count = self.dimension, len(self.permissible)
+        pairs = product(range(d), repeat=2)
+        entries = [self.coefficient(key, matrix_entry(key, quantity, d, *pair)) for pair in pairs]
+        return np.column_stack([np.broadcast_to(e, count) for e in entries]).reshape(-1, d, d)
 
     def refined(self, times: int) -> "Geometry":
         """The same body with every edge halved so many times."""

@@ -17,6 +17,11 @@ from soar_fenicsx.regularization.operator import Array
 
 class LightSetup(Setup[LightTable]):
     kind = LIGHT
+    keys = (
+        *("model.optics", "model.spectrum", "model.refractive_index", "model.convention"),
+        *("model.boundary_coefficient", "data.quantity", "camera"),
+        *("uncertainty.mua", "uncertainty.musp", "uncertainty.gain"),
+    )
 
     @cached_property
     def _optics(self) -> Optics:

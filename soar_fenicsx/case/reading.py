@@ -9,19 +9,12 @@ from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 
+from soar_fenicsx.case.patterns import matching_files
 from soar_fenicsx.case.schema import Case
 from soar_fenicsx.errors import InputError, suggest
 from soar_fenicsx.formats.text import read_text
 
 _LARGEST_FILE = 4 * 2**20
-_KEYS_OF_KIND = {
-    "elliptic": ("model.diffusion", "model.reaction", "model.robin", "simulate.neumann"),
-    "bioluminescence": (
-        *("model.optics", "model.spectrum", "model.refractive_index", "model.convention"),
-        *("model.boundary_coefficient", "data.quantity"),
-        *("uncertainty.mua", "uncertainty.musp", "uncertainty.gain"),
-    ),
-}
 
 
 def read_case(path: Path, overrides: Sequence[str] = ()) -> Case:
@@ -32,29 +25,17 @@ def read_case(path: Path, overrides: Sequence[str] = ()) -> Case:
     for override in overrides:
         _set(tables, override)
     try:
-        case = Case.model_validate(tables)
+        return Case.model_validate(tables)
     except ValidationError as error:
         raise InputError(f"{path}: {_explain(error, tables)}") from error
-    for kind, keys in _KEYS_OF_KIND.items():
-        for table, name in (key.split(".") for key in keys if kind != case.model.kind):
-            if name in tables.get(table, {}):
-                raise InputError(f'{path}: {table}.{name} needs model.kind = "{kind}".')
-    return case
 
 
 def data_files(case: Case, folder: Path) -> list[Path]:
     """The files that `data.file` names, with the matches of each pattern in natural order."""
     if case.data.file is None:
         raise InputError("data.file is missing: it names the table of measurements.")
-    files = []
-    for name in [case.data.file] if isinstance(case.data.file, str) else case.data.file:
-        if (folder / name).exists() or not glob.has_magic(name):
-            files.append(folder / name)
-        elif matches := glob.glob(name, root_dir=folder):  # noqa: PTH207 (it may be absolute)
-            files += [folder / match for match in sorted(matches, key=_natural)]
-        else:
-            raise InputError(f"data.file: no file matches {folder / name}.")
-    return files
+    names = [case.data.file] if isinstance(case.data.file, str) else case.data.file
+    return [file for name in names for file in matching_files("data.file", name, folder)]
 
 
 def names_many_files(case: Case, folder: Path) -> bool:
@@ -65,23 +46,37 @@ def names_many_files(case: Case, folder: Path) -> bool:
     return glob.has_magic(name) and not (folder / name).exists()
 
 
-def _natural(name: str) -> list[str | int]:
-    return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"(\d+)", name))]
-
-
 def _set(tables: dict[str, Any], override: str) -> None:
     key, equals, text = override.partition("=")
     *path, name = (part.strip().strip("\"'") for part in key.split("."))
     if not equals or not path:
         raise InputError(f"--set takes table.key=VALUE, as in solver.step=10, not '{override}'.")
-    for part in path:
-        if not isinstance(tables.get(part), dict):
-            tables[part] = {}
-        tables = tables[part]
     try:
-        tables[name] = tomllib.loads(f"value = {text}")["value"]
+        value = tomllib.loads(f"value = {text}")["value"]
     except (tomllib.TOMLDecodeError, RecursionError):
-        tables[name] = text
+        value = text
+    if (path, name) == (["data"], "file"):  # A table takes the place of the frames.
+        tables.pop("camera", None)
+    for table in _tables_at(tables, path):
+        table[name] = value
+
+
+def _tables_at(table: Any, path: Sequence[str]) -> list[dict[str, Any]]:
+    """Of a list of tables, the one that a number from 1 names, or else all."""
+    if isinstance(table, list):
+        if not (path and path[0].isdigit()):
+            return [found for each in table for found in _tables_at(each, path)]
+        if not 1 <= int(path[0]) <= len(table):
+            raise InputError(f"--set names number {path[0]} of a list of {len(table)}.")
+        return _tables_at(table[int(path[0]) - 1], path[1:])
+    if not path:
+        return [table]
+    inner = table.get(path[0])
+    if not all(
+        isinstance(each, dict) for each in (inner if isinstance(inner, list) and inner else [inner])
+    ):
+        table[path[0]] = {}
+    return _tables_at(table[path[0]], path[1:])
 
 
 def _explain(error: ValidationError, tables: dict[str, Any]) -> str:

@@ -8,8 +8,9 @@ from typing import Any, ClassVar
 
 from soar_fenicsx.case import schema
 from soar_fenicsx.case.geometry import Geometry
-from soar_fenicsx.case.reading import data_files
+from soar_fenicsx.case.reading import data_files, names_many_files
 from soar_fenicsx.errors import naming
+from soar_fenicsx.formats.tables import BoundaryTable, Frames
 from soar_fenicsx.parallel import on_root
 from soar_fenicsx.physics.base import BodyProblem
 from soar_fenicsx.regularization.operator import Array
@@ -36,10 +37,12 @@ class Setup[Table](ABC):
     """A case on a mesh. All is collective.
 
     Attributes:
+        keys: The keys and tables that it takes, of those that not every kind does.
         stated: The keys of [model] that a summary shows even if the case leaves them out.
     """
 
     kind: ClassVar[Kind]
+    keys: ClassVar[Sequence[str]]
     stated: ClassVar[Mapping[str, Any]] = {}
 
     def __init__(self, case: schema.Case, folder: Path, geometry: Geometry) -> None:
@@ -51,6 +54,10 @@ class Setup[Table](ABC):
 
         return on_root(self.geometry.comm, read)
 
+    def by_frame(self, file: Path, frames: Frames) -> list[Measurement[BoundaryTable]]:
+        prefix = f"{file.stem}_" if names_many_files(self.case, self.folder) else ""
+        return [Measurement(prefix + n, file, frames.table(i)) for i, n in enumerate(frames.names)]
+
     def problems(self, measurements: Sequence[Measurement[Table]]) -> list[BodyProblem]:
         """They share their set-up."""
         problems = [self.problem([each.table for each in measurements])]
@@ -60,6 +67,7 @@ class Setup[Table](ABC):
         for problem, each in zip(problems, measurements, strict=True):
             problem.data = replace(problem.data, **each.notes)
             problem.order = getattr(each.table, "order", None)
+            problem.power_unit = getattr(each.table, "power_unit", None) or problem.power_unit
         return problems
 
     def common(self) -> dict[str, Any]:
@@ -70,7 +78,7 @@ class Setup[Table](ABC):
             "region": self.geometry.permissible,
             "cell_tags": self.geometry.cell_tags(),
             "region_names": self.geometry.label_names,
-            **self.case.data.given("noise", "noise_floor", "quantity"),
+            **self.case.data.given("noise", "noise_floor", "quantity", "reference"),
         }
 
     @abstractmethod

@@ -1,5 +1,6 @@
 """From a case file to problems and a plan."""
 
+import glob
 from collections.abc import Sequence
 from functools import cached_property
 from os import PathLike
@@ -13,19 +14,24 @@ import numpy as np
 from soar_fenicsx.case import schema, settings
 from soar_fenicsx.case.elliptic import EllipticSetup
 from soar_fenicsx.case.geometry import Geometry
+from soar_fenicsx.case.heat import HeatSetup
 from soar_fenicsx.case.light import LightSetup
 from soar_fenicsx.case.mesh import case_mesh
 from soar_fenicsx.case.reading import names_many_files, read_case
 from soar_fenicsx.case.setup import Measurement, Setup
 from soar_fenicsx.errors import InputError, naming
 from soar_fenicsx.formats.formula import Formula
+from soar_fenicsx.formats.tables import read_points
 from soar_fenicsx.inversion.plan import Options, Plan, make_plan
 from soar_fenicsx.parallel import on_root
 from soar_fenicsx.pde.planning import require_room, require_room_to_factorize
 from soar_fenicsx.pde.sampling import Values
 from soar_fenicsx.physics.base import BodyProblem
+from soar_fenicsx.regularization.operator import Array
 
-SETUPS: dict[str, type[Setup]] = {setup.kind.name: setup for setup in (EllipticSetup, LightSetup)}
+SETUPS: dict[str, type[Setup]] = {
+    setup.kind.name: setup for setup in (EllipticSetup, LightSetup, HeatSetup)
+}
 
 
 class Study:
@@ -40,6 +46,7 @@ class Study:
     ) -> None:
         self.case = on_root(comm, lambda: read_case(path, overrides))
         self.folder, self.comm, self._solving = path.parent, comm, solving
+        _refuse_other_kinds(self.case, path)
         self._setup = SETUPS[self.case.model.kind]
         default = self._setup.kind.options.get("formulation", Plan.formulation)
         self._formulation = self.case.solver.formulation or default
@@ -47,6 +54,9 @@ class Study:
     @cached_property
     def geometry(self) -> Geometry:
         loaded = case_mesh(self.case.mesh, self.folder, self.comm, self._check_size)
+        if loaded.unit and not self.case.mesh.unit:
+            mesh = self.case.mesh.model_copy(update={"unit": loaded.unit})
+            self.case = self.case.model_copy(update={"mesh": mesh})
         return Geometry.of(loaded, self.case.source)
 
     def _check_size(self, nodes: int, dimension: int, comm: MPI.Comm) -> None:
@@ -67,11 +77,26 @@ class Study:
 
     @property
     def is_batch(self) -> bool:
-        return len(self.measurements) > 1 or names_many_files(self.case, self.folder)
+        columns = self.case.data.columns
+        many = columns is not None and (not isinstance(columns, str) or glob.has_magic(columns))
+        return many or len(self.measurements) > 1 or names_many_files(self.case, self.folder)
 
     @cached_property
     def problems(self) -> list[BodyProblem]:
         return self.setup.problems(self.measurements)
+
+    @cached_property
+    def probes(self) -> Array | None:
+        """The points of [output], which are known to lie in the body."""
+        if (name := self.case.output.points) is None:
+            return None
+        problem, dimension = self.problems[0], self.geometry.dimension
+        unit = self.case.unit or problem.unit
+        points = on_root(self.comm, lambda: read_points(self.folder / name, dimension, unit=unit))
+        with naming("output.points"):
+            body = problem.support.entire
+            body.at(points, body.l2.zeros(1))
+        return points
 
     def plan(self, method: str | None = None, **more: Any) -> Plan:
         """The [solver] table, with further options, and perhaps for another method."""
@@ -103,6 +128,15 @@ class Study:
                 file.relative_to(folder) if file.is_relative_to(folder) else file
             )
         return tables | {"model": {**self._setup.stated, **tables.get("model", {})}}
+
+
+def _refuse_other_kinds(case: schema.Case, path: Path) -> None:
+    tables, own = case.model_dump(exclude_unset=True), SETUPS[case.model.kind].keys
+    given = [*tables, *(f"{t}.{key}" for t, keys in tables.items() for key in keys)]
+    for key in given:
+        kinds = [f'"{name}"' for name, setup in SETUPS.items() if key in setup.keys]
+        if kinds and key not in own:
+            raise InputError(f"{path}: {key} needs model.kind = {' or '.join(kinds)}.")
 
 
 def load_case(path: str | PathLike[str], *, comm: MPI.Comm = MPI.COMM_WORLD) -> BodyProblem:

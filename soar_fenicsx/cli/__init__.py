@@ -128,10 +128,16 @@ def simulate(
 
 @app.command()
 def check(
-    case: CaseFile, overrides: Overrides = None, quiet: Quiet = False, as_json: Json = False
+    case: CaseFile,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="DIR", help="Where to draw camera frames.")
+    ] = Path("check"),
+    overrides: Overrides = None,
+    quiet: Quiet = False,
+    as_json: Json = False,
 ) -> None:
     """Do everything short of solving, and say what was understood."""
-    _run("checking.check", case, overrides or [], quiet=quiet, as_json=as_json)
+    _run("checking.check", case, overrides or [], output, quiet=quiet, as_json=as_json)
 
 
 @app.command()
@@ -147,7 +153,9 @@ def inspect(
 
 @app.command()
 def example(
-    name: Annotated[str, typer.Argument(metavar="NAME", help="example1, example2, ball or mouse.")],
+    name: Annotated[
+        str, typer.Argument(metavar="NAME", help="example1, example2, ball, mouse or heat.")
+    ],
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to write.")],
     quiet: Quiet = False,
     as_json: Json = False,

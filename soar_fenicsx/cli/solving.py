@@ -51,7 +51,7 @@ def solve(
         output / "checkpoint", resume=resume, seconds=study.case.solver.checkpoint_seconds
     )
     plan = study.plan(progress=console.progress, checkpoint=checkpoint)
-    truth = true_source(study, study.problems[0])
+    truth, probes = true_source(study, study.problems[0]), study.probes
     reading = time.perf_counter() - start
     summaries: dict[int, dict[str, Any]] = {}
     for index, result in each_result(study.problems, plan, stored=True):
@@ -65,7 +65,7 @@ def solve(
         if truth is not None and not study.case.simulate.spots:
             notes["error"] = result.error(truth)
         arrays = {} if truth is None else {"true_source": truth}
-        summaries[index] = write(result, folders[index], notes, arrays)
+        summaries[index] = write(result, folders[index], notes, arrays, probes=probes)
         for doubt in result.doubts:
             console.warn(f"{folders[index].name}: {doubt}" if batch else doubt)
     if batch:

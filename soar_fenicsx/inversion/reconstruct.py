@@ -15,6 +15,7 @@ from soar_fenicsx.inversion.record import costs, record
 from soar_fenicsx.inversion.refine.stage import refine
 from soar_fenicsx.inversion.regularize import regularize
 from soar_fenicsx.inversion.result import Result
+from soar_fenicsx.inversion.state import states
 from soar_fenicsx.regularization.methods import Method
 from soar_fenicsx.regularization.progress import Watch
 from soar_fenicsx.seam.problem import Problem
@@ -73,11 +74,10 @@ def pipeline(problems: Sequence[Problem], plan: Plan, runs: int, watch: Watch) -
     model = first.model(problems, plan.work(first.data, len(problems), runs))
     fields = regularize(model, plan, watch)
     findings = refine(model, fields, plan, watch)
+    verdicts = [judge(*each, plan.kind) for each in zip(model.data, fields, findings, strict=True)]
+    answers = zip(problems, fields, findings, states(model, findings), verdicts, strict=True)
     spent = costs(model, time.perf_counter() - start)
-    return [
-        record(problem, plan, field, found, judge(data, field, found, plan.kind), spent)
-        for problem, data, field, found in zip(problems, model.data, fields, findings, strict=True)
-    ]
+    return [record(*answer, plan, spent) for answer in answers]
 
 
 def each_result(

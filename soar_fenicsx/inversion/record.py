@@ -11,6 +11,7 @@ from soar_fenicsx.inversion.judge import Verdict
 from soar_fenicsx.inversion.plan import Plan
 from soar_fenicsx.inversion.refine.findings import Findings
 from soar_fenicsx.inversion.result import Nodal, Result
+from soar_fenicsx.inversion.state import BodyState
 from soar_fenicsx.regularization.methods import Tikhonov
 from soar_fenicsx.regularization.operator import Array
 from soar_fenicsx.seam.model import Model
@@ -36,10 +37,11 @@ def costs(model: Model, seconds: float) -> Costs:
 
 def record(
     problem: Problem,
-    plan: Plan,
     field: SourceField,
     found: Findings,
+    state: BodyState | None,
     verdict: Verdict,
+    plan: Plan,
     spent: Costs,
 ) -> Result:
     steps, choice = np.arange(len(found.history["residual_norm"])), field.choice
@@ -59,7 +61,8 @@ def record(
         timings=spent.timings,
         blind=found.blind,
         _nodal=Nodal(problem.support, {name: a for name, a in arrays.items() if a is not None}),
-        _more=found.summary,
+        _state=Nodal(state.body, state.arrays) if state else None,
+        _more=found.summary | ({"peak": state.peak} if state else {}),
         _facts=problem.facts(),
         _compared={"iteration": choice.iterations, "distance": choice.distances} if choice else {},
     )
@@ -71,8 +74,10 @@ def _fit(data: DataSet, predicted: Array) -> dict[str, np.ndarray]:
         table = readings.places.columns()
         if readings.band:
             table["band"] = np.full(len(values), readings.band)
-        table["measured"] = readings.scale * readings.values
-        table["predicted"] = readings.scale * values
+        if readings.inside is not None:
+            table["inside"] = readings.inside.astype(np.int64)
+        table["measured"] = readings.scale * readings.values + readings.offset
+        table["predicted"] = readings.scale * values + readings.offset
         tables.append(table)
     return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
 

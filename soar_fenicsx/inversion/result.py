@@ -2,18 +2,22 @@
 
 import html
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from soar_fenicsx import plots
 from soar_fenicsx.errors import InputError
-from soar_fenicsx.parallel import on_root
+from soar_fenicsx.parallel import on_root, require_agreement
 from soar_fenicsx.regularization.operator import Array
 from soar_fenicsx.results.record import FORMAT_VERSION, Columns, Record, Source
 from soar_fenicsx.results.sentences import findings
+from soar_fenicsx.seam.state import Probed
 from soar_fenicsx.seam.support import Support, Values
 
 if TYPE_CHECKING:
@@ -83,6 +87,7 @@ class Result:
     timings: dict[str, float]
     blind: dict[str, Any] | None
     _nodal: Nodal
+    _state: Nodal | None
     _more: dict[str, Any]
     _facts: dict[str, Any]
     _compared: Columns
@@ -96,6 +101,25 @@ class Result:
     def detection_limit(self) -> Any:
         """With bounds or depth weighting, a Function of the power that would go unnoticed."""
         return self._nodal.functions.get("detection_limit")
+
+    @property
+    def fields(self) -> dict[str, Any]:
+        """The state on the whole mesh, as Functions: "u", or "u_600" and so on by band."""
+        return dict(self._state.functions) if self._state else {}
+
+    def probe(self, points: ArrayLike) -> Columns:
+        """`fields` at some points of the body, the same on every rank. Collective."""
+        body = self._state.support() if self._state else None
+        if not self._state or not isinstance(body, Probed):
+            raise InputError("This kind of problem has no field to probe.")
+        array = np.atleast_2d(np.asarray(points, dtype=np.float64))
+        require_agreement(body.comm, "points", array)
+        if array.ndim != 2 or array.shape[1] not in (body.dimension, 3):
+            raise InputError(f"points must have the shape (count, {body.dimension}).")
+        block = np.column_stack(list(self._state.arrays.values()))
+        return dict(
+            zip(self._state.arrays, body.at(array[:, : body.dimension], block).T, strict=True)
+        )
 
     def error(self, truth: Values) -> float:
         """‖p − truth‖/‖truth‖ in L²(Ω0), with the truth interpolated at the nodes. Collective."""
@@ -139,6 +163,7 @@ def write(
     notes: Mapping[str, Any] = {},
     arrays: Mapping[str, Array] = {},
     *,
+    probes: Array | None = None,
     pictures: bool = False,
 ) -> dict[str, Any]:
     """Save a result with further entries and nodal arrays, and return its summary. Collective."""
@@ -146,6 +171,12 @@ def write(
 
     support = result._nodal.support()
     piece = _piece(result, support, notes, arrays)
+    if result._state:
+        piece = replace(piece, field=result._state.support().grid(result._state.arrays))
+    if probes is not None:
+        piece = replace(
+            piece, probes=dict(zip("xyz", probes.T, strict=False)) | result.probe(probes)
+        )
     save(piece, folder, support.comm)
     if pictures:
         on_root(support.comm, lambda: plots.draw(folder))

@@ -2,6 +2,7 @@
 
 import weakref
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -14,9 +15,11 @@ from dolfinx.mesh import Mesh, MeshTags
 from soar_fenicsx.parallel import reduce
 from soar_fenicsx.pde import grids
 from soar_fenicsx.pde.domain import Domain
+from soar_fenicsx.pde.matrices import Sparse
+from soar_fenicsx.pde.placement import locate_probes
 from soar_fenicsx.pde.sampling import Region, cells_of, check_tags, source_values
 from soar_fenicsx.pde.subdomain import Subdomain
-from soar_fenicsx.pde.surface import Surface
+from soar_fenicsx.pde.surface import Location, Surface
 from soar_fenicsx.regularization.operator import Array, Space
 from soar_fenicsx.results.record import Grid
 from soar_fenicsx.seam.support import Graph, Support, Values
@@ -33,12 +36,12 @@ class Body:
 
     def __init__(
         self,
-        mesh: Mesh,
+        mesh: Mesh | Domain,
         region: Region | None = None,
         cell_tags: MeshTags | None = None,
         region_names: Mapping[int, str] | None = None,
     ) -> None:
-        self.whole = whole = Domain(mesh)
+        self.whole = whole = mesh if isinstance(mesh, Domain) else Domain(mesh)
         check_tags("cell_tags", cell_tags, whole, whole.dimension)
         self._cells = cells_of(whole, region)
         self.region = Subdomain(whole, self._cells)
@@ -49,10 +52,19 @@ class Body:
         self._part = part = self.region.domain
         self.comm, self.dimension, self.size = whole.comm, whole.dimension, whole.nodes.size_global
         self.ids, self.points = part.ids, part.points
+        self._entire: Body | None = None
+        self._probes: tuple[bytes, Location, Sparse] | None = None
 
     @cached_property
     def surface(self) -> Surface:
-        return Surface(self.whole)
+        return Surface(self.whole) if self._cells is None else self.entire.surface
+
+    @property
+    def entire(self) -> "Body":
+        """With all of it permissible."""
+        if self._cells is not None and self._entire is None:
+            self._entire = Body(self.whole, None, self.cell_tags, self.region_names)
+        return self._entire or self
 
     @property
     def volumes(self) -> Array:
@@ -109,7 +121,21 @@ class Body:
         return self._part.function(values, name)
 
     def grid(self, arrays: dict[str, Array]) -> Grid:
-        return grids.cells(self._part, arrays, self.labels[self.region.cells])
+        return replace(self._grid, point_data=arrays)
+
+    @cached_property
+    def _grid(self) -> Grid:
+        return grids.cells(self._part, {}, self.labels[self.region.cells])
+
+    def at(self, points: Array, block: Array) -> Array:
+        """Arrays over the whole body's nodes, read at some points."""
+        if self._probes is None or self._probes[0] != points.tobytes():
+            location = locate_probes(self.surface, points)
+            sample = self.whole.selection(location.nodes, location.weights)
+            self._probes = points.tobytes(), location, sample
+        values = np.zeros((len(points), block.shape[1]))
+        values[self._probes[1].rows] = self._probes[2](block)
+        return reduce(self.comm, values)
 
     def outline(self) -> Grid:
         return self._outline

@@ -9,7 +9,7 @@ from petsc4py import PETSc
 
 from soar_fenicsx.errors import InputError
 from soar_fenicsx.parallel import reduce
-from soar_fenicsx.pde.equation import Equation
+from soar_fenicsx.pde.equation import SINGULAR, Equation, conductance
 from soar_fenicsx.pde.matrices import Sparse
 from soar_fenicsx.pde.planning import Budget
 from soar_fenicsx.pde.sensors import Sensors
@@ -17,9 +17,7 @@ from soar_fenicsx.pde.solvers import RealSolver
 from soar_fenicsx.regularization.operator import Array
 from soar_fenicsx.seam.readings import Readings
 
-# Below this leakage, rounding decides the constant part of a Neumann solution.
-SINGULAR = 1e-9
-# Below this one, the mean of g2's noise moves that constant by twenty times as much.
+# Below this leakage, the mean of g2's noise moves that constant by twenty times as much.
 _WEAK = 0.05
 # Beyond this |g2|/|g1|, in conductances, the noise of g2 outweighs that of g1 in the misfit.
 _STRONG_FLUX = 3
@@ -27,6 +25,8 @@ _STRONG_FLUX = 3
 _FIRMEST_TIE = 4
 # In conductances. A larger α gives the fine modes no more weight that matters.
 _LARGEST_COUPLING = 3
+# The share by which sampling on a coarse mesh can upset the balance of a dipole.
+_IMBALANCE = 0.05
 
 
 class Channel:
@@ -36,47 +36,65 @@ class Channel:
         equation: What the state obeys.
         sensors: Where it is measured.
         has_flux: Whether g2 is measured there too.
+        relative: Whether the readings' common level is unknown.
     """
 
-    def __init__(self, equation: Equation, sensors: Sensors, has_flux: bool) -> None:
+    def __init__(
+        self, equation: Equation, sensors: Sensors, has_flux: bool, *, relative: bool = False
+    ) -> None:
         self.equation, self.sensors, self.has_flux = equation, sensors, has_flux
-        self.body, self.layout = equation.surface.body, (sensors, has_flux)
+        self.body, self.layout, self.relative = equation.surface.body, (sensors, has_flux), relative
+        self._blended: dict[float, Sparse] = {}
 
     @cached_property
     def matrix(self) -> Sparse:
+        """A measured flux takes the place of the conditions."""
         equation = self.equation
-        return equation.matrix_with_flux(self.sensors) if self.has_flux else equation.matrix
+        if self.has_flux and reduce(self.body.comm, equation.robin.any()):
+            return equation.matrix_on(~self.sensors.measured)
+        return equation.matrix
 
     @cached_property
+    def baseline(self) -> Array | float:
+        """The equation's, at all sensors."""
+        if not self.equation.is_driven:
+            return 0.0
+        return self.sensors.gather(self.sensors.sample(self.equation.baseline[:, None])[:, 0])
+
+    @cached_property
+    def _leftover(self) -> Array | None:
+        """The part of the conditions' load that the baseline does not answer for."""
+        equation = self.equation
+        if not equation.is_driven or (not self.has_flux and self.leakage >= SINGULAR):
+            return None
+        load = equation.load_on(~self.sensors.measured if self.has_flux else True)
+        return load[:, None] - self.matrix(equation.baseline[:, None])
+
+    @cached_property
+    def conductance(self) -> float:
+        return conductance(self.matrix, self.equation.surface)
+
+    @property
     def diffusion(self) -> float:
-        """A typical D at the boundary, read from the matrix so that any form has one."""
-        body, matrix, nodes = self.body, self.matrix, self.equation.surface.owned_nodes
-        x = body.points - reduce(body.comm, body.volumes @ body.points) / body.measure
-        squares = np.vecdot(x, x)
-        # −½ Σⱼ Sᵢⱼ |xᵢ − xⱼ|² is the dimension times ∫ D vᵢ, less a reaction term of order h².
-        moments = np.vecdot(x, matrix(x)) - matrix(squares[:, None])[:, 0] / 2
-        moments -= squares * matrix.row_sums() / 2
-        moments = np.maximum(
-            moments, 0.01 * abs(matrix.diagonal()) * body.volumes ** (2 / body.dimension)
-        )
-        moment, volume = reduce(body.comm, [moments[nodes].sum(), body.volumes[nodes].sum()])
-        return float(moment / volume / body.dimension)
+        return self.conductance * self.body.radius
 
     @cached_property
     def absorption(self) -> float:
         """∫ c + ∫ β, per unit of the body's measure."""
         return float(reduce(self.body.comm, self.matrix.row_sums().sum())) / self.body.measure
 
-    @property
-    def conductance(self) -> float:
-        """D/R: the unit of a Robin coefficient."""
-        return self.diffusion / self.body.radius
-
-    @property
+    @cached_property
     def leakage(self) -> float:
-        """The flux that holds a constant state of 1, in units of the conductance."""
-        area = self.equation.surface.area
-        return max(self.absorption, 0) * self.body.measure / area / self.conductance
+        """That of the part of the body which leaks least."""
+        leakages, parts = self.equation.leakage(self.matrix, self.conductance)
+        touched = self.sensors.sample.transposed_times(self.sensors.space.zeros(1) + 1)[:, 0]
+        seen = reduce(self.body.comm, np.bincount(parts, touched, len(leakages)))
+        if count := np.count_nonzero((leakages < SINGULAR) & (seen == 0)):
+            raise InputError(
+                f"The mesh has {len(leakages)} separate parts. {count} of them have no reaction, "
+                "no condition that lets anything out and no measurement. Join or remove those."
+            )
+        return float(leakages.min())
 
     def ties(self, coefficient: float) -> Array:
         """A Robin coefficient at each of this rank's points, lowered at lone ones.
@@ -105,25 +123,31 @@ class Channel:
         self, budget: Budget, blend: float = 0.0, cycle: PETSc.PC | None = None
     ) -> RealSolver:
         """For the Neumann or Robin problem, with γ u added at the sensors."""
-
-        def build() -> RealSolver:
-            matrix = self.matrix + self.sensors.coupling(self.ties(blend)) if blend else self.matrix
-            return RealSolver(matrix, self.body.dimension, budget, cycle=cycle)
-
-        # Without a blend, data at other points can share the solver.
-        key = (self.layout, blend) if blend else self.matrix
-        return self.equation.solver("boundary", (key, cycle), budget, build)
+        if blend and blend not in self._blended:
+            self._blended = {blend: self.matrix + self.sensors.coupling(self.ties(blend))}
+        # Without a blend, data at other points share the matrix, and so its solver.
+        return self.equation.real_solver(
+            self._blended[blend] if blend else self.matrix, budget, cycle
+        )
 
     def forward(self, load: Array, readings: Readings) -> Array:
         """The values at all sensors, from the load of one source and from g2."""
         if self.leakage < SINGULAR:
             raise InputError(
                 "With no reaction and no Robin term, the state is not determined by its source. "
-                "Give reaction or robin a positive value to simulate."
+                'Give reaction or robin a positive value to simulate, or set reference = "mean".'
             )
-        load, flux = self.equation.strength * load, self.flux_load([readings])
-        state = self.real_solver(Budget()).solve(load if flux is None else load + flux)
-        return self.sensors.gather(self.sensors.sample(state)[:, 0])
+        total, size = reduce(self.body.comm, [load.sum(), abs(load).sum()])
+        if self.equation.grounded and abs(total) > _IMBALANCE * size:
+            raise InputError(
+                f"Nothing can leave the body, so the source must add up to zero, not to {total:g}."
+            )
+        if self.equation.grounded:
+            load = load - total / (size or 1.0) * abs(load)
+        load, known = self.equation.strength * load, self.known_load([readings])
+        state = self.real_solver(Budget()).solve(load if known is None else load + known)
+        values = self.baseline + self.sensors.gather(self.sensors.sample(state)[:, 0])
+        return values - values.mean() if self.relative else values
 
     def blend(self, batch: Sequence[Readings]) -> float:
         """γ of `Boundary`: zero, unless the Neumann problem is singular or magnifies g2's noise.
@@ -131,7 +155,7 @@ class Channel:
         It magnifies it where little is absorbed, and where g2 dwarfs g1. With γ = |g2|/|g1| the
         noise of both enters the misfit alike at all wavelengths.
         """
-        if (fluxes := _fluxes(batch)) is None:
+        if (fluxes := flux_block(batch)) is None:
             return self.conductance if self.leakage < SINGULAR else 0.0
         size = np.linalg.norm([readings.values for readings in batch])
         ratio = np.linalg.norm(fluxes) / size / self.conductance if size else np.inf
@@ -141,12 +165,17 @@ class Channel:
         # In steps of two, so that similar data sets can share a factorization.
         return self.conductance * 2.0 ** round(np.log2(ratio))
 
-    def flux_load(self, batch: Sequence[Readings]) -> Array | None:
-        """∫ g2 v, a column for each data set."""
-        fluxes = _fluxes(batch)
-        return None if fluxes is None else self.sensors.measured_mass(self.sensors.to_nodes(fluxes))
+    def known_load(self, batch: Sequence[Readings]) -> Array | None:
+        """∫ g2 v and what is left of the conditions' load, a column for each data set."""
+        fluxes, sensors, leftover = flux_block(batch), self.sensors, self._leftover
+        if fluxes is None:
+            return None if leftover is None else np.repeat(leftover, len(batch), axis=1)
+        if self.equation.grounded:
+            raise InputError("This problem was made without a flux. Make a new one with it.")
+        load = sensors.measured_mass(sensors.to_nodes(fluxes))
+        return load if leftover is None else load + leftover
 
 
-def _fluxes(batch: Sequence[Readings]) -> Array | None:
+def flux_block(batch: Sequence[Readings]) -> Array | None:
     fluxes = [readings.flux for readings in batch]
     return np.array(fluxes).T if any(flux is not None and flux.any() for flux in fluxes) else None

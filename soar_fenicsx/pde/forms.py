@@ -29,7 +29,7 @@ def arguments(space: FunctionSpace) -> tuple[ufl.Argument, ufl.Argument]:
 
 def elliptic(space: FunctionSpace, diffusion: Function, reaction: Function) -> ufl.Form:
     u, v = arguments(space)
-    return (diffusion * ufl.inner(ufl.grad(u), ufl.grad(v)) + reaction * ufl.inner(u, v)) * ufl.dx
+    return (ufl.inner(diffusion * ufl.grad(u), ufl.grad(v)) + reaction * ufl.inner(u, v)) * ufl.dx
 
 
 def users(form: BilinearForm, space: FunctionSpace) -> ufl.Form:
@@ -59,6 +59,9 @@ def boundary_mass(space: FunctionSpace, facets: np.ndarray, weight: Function) ->
 
 
 def cell_function(cells: FunctionSpace, values: Array | float) -> Function:
-    function = Function(cells, dtype=np.float64)
-    function.x.array[cells.dofmap.list[:, 0]] = values
+    """A number, or a matrix, on each cell."""
+    shape = np.shape(values)[1:]
+    space = dolfinx.fem.functionspace(cells.mesh, ("DG", 0, shape)) if shape else cells
+    function = Function(space, dtype=np.float64)
+    function.x.array.reshape(-1, *shape)[space.dofmap.list[:, 0]] = values
     return function

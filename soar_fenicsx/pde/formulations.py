@@ -38,7 +38,10 @@ class Residual(Operator):
         return self.solver.accuracy
 
     def apply(self, sources: Array) -> Array:
-        return self.respond(self.channel.equation.strength * self.source_space.load(sources))
+        return self.respond(self.load(sources))
+
+    def load(self, sources: Array) -> Array:
+        return self.channel.equation.strength * self.source_space.load(sources)
 
     def adjoint(self, data: Array) -> Array:
         return self.channel.equation.strength * self.source_space.gradient(self.pull_back(data)[0])
@@ -67,8 +70,9 @@ class CCBM(Residual):
         self._ties = channel.ties(coupling)
 
         def build() -> CoupledSolver:
-            boundary = channel.sensors.coupling(self._ties)
-            return CoupledSolver(channel.matrix, boundary, channel.body.dimension, budget)
+            held = channel.equation.held
+            boundary = held(channel.sensors.coupling(self._ties), diagonal=False)
+            return CoupledSolver(held(channel.matrix), boundary, channel.body.dimension, budget)
 
         self.solver = channel.equation.solver("ccbm", (channel.layout, coupling), budget, build)
 
@@ -106,12 +110,16 @@ class Boundary(Residual):
         self._ties, self.solver = channel.ties(blend), channel.real_solver(budget, blend, cycle)
 
     def respond(self, load: Array, values: Array | None = None) -> Array:
+        sampled = self.sensors.sample(self.state(load, values))
+        return self.weights * (sampled if values is None else sampled - values)
+
+    def state(self, load: Array, values: Array | None = None) -> Array:
+        """u."""
         if values is None:
-            return self.weights * self.sensors.sample(self.solver.solve(load))
+            return self.solver.solve(load)
         if self.blend:
             load = load + self.sensors.spread(self._ties[:, None] * values)
-        loaded = reduce(self.data.comm, load.any())
-        return (self.respond(load) if loaded else 0.0) - self.weights * values
+        return self.solver.solve(load) if reduce(self.data.comm, load.any()) else load
 
     def pull_back(self, residual: Array) -> tuple[Array, Array]:
         weighted = self.weights * residual
@@ -145,6 +153,7 @@ class KohnVogelius(Residual):
 
         def build() -> RealSolver:
             matrix = channel.matrix + self._penalty.transposed() @ sensors.sample
+            matrix = channel.equation.held(matrix)
             penalized = bool(reduce(matrix.comm, sensors.nodal.any()))
             return RealSolver(matrix, channel.body.dimension, budget, penalized=penalized)
 

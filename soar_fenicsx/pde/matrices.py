@@ -126,6 +126,16 @@ class Sparse:
         values = rows.values * np.repeat(factors, np.diff(rows.pointers))
         return self.with_rows(rows._replace(values=values))
 
+    def among(self, kept: Array, *, diagonal: bool) -> "Sparse":
+        """With zeros in the rows and columns that are not kept, but perhaps on their diagonal."""
+        matrix, vector = self.petsc.copy(), self.petsc.createVecLeft()
+        vector.array_w[:] = kept
+        matrix.diagonalScale(vector, vector)
+        if diagonal:
+            vector.array_w[:] = self.diagonal()
+            matrix.setDiagonal(vector)
+        return self.with_rows(Sparse(matrix, self.comm).rows())
+
     def transposed(self) -> "Sparse":
         return Sparse(self.petsc.transpose(PETSc.Mat()), self.comm)
 

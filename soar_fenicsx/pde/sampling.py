@@ -43,18 +43,25 @@ def cell_values(name: str, given: Values, body: Domain, tags: MeshTags | None) -
     return _plain(name, given, body.midpoints, len(every), "local cells", body.comm)
 
 
-def facet_values(name: str, given: Values, surface: Surface, tags: MeshTags | None) -> Array:
+def facet_values(
+    name: str,
+    given: Values,
+    surface: Surface,
+    tags: MeshTags | None,
+    only: np.ndarray | None = None,
+) -> Array:
     """At the midpoint of each exterior facet. An array is by cell, a mapping by facet tag."""
-    body, cells = surface.body, surface.cells
+    body, chosen = surface.body, slice(None) if only is None else only
+    cells, nodes = surface.cells[chosen], surface.nodes[chosen]
     if isinstance(given, Mapping):
-        given = by_tag(name, given, tags, surface.facets.in_body(), body.comm, default=0.0)
+        given = by_tag(name, given, tags, surface.numbers[chosen], body.comm, default=0.0)
     elif isinstance(given, Expr):
         middles = (1 - np.eye(body.dimension + 1)) / body.dimension
-        on_facet = (body.cell_nodes[cells, :, None] == surface.nodes[:, None]).any(axis=2)
+        on_facet = (body.space.dofmap.list[cells, :, None] == nodes[:, None]).any(axis=2)
         given = _in_cells(name, given, body, cells, middles)[~on_facet]
     elif not callable(given) and np.ndim(given):
         given = cell_values(name, given, body, None)[cells]
-    return _plain(name, given, lambda: surface.centres, len(cells), "facets", body.comm)
+    return _plain(name, given, lambda: surface.centres[chosen], len(cells), "facets", body.comm)
 
 
 def source_values(name: str, given: Values, region: Subdomain, tags: MeshTags | None) -> Array:

@@ -34,6 +34,7 @@ class Solver:
         route: "direct" or "multigrid".
         iterations: The most Krylov iterations that a solve took.
         cycle: The multigrid preconditioner, if there is one.
+        free: Multiplies the loads, to hold some nodes at zero.
     """
 
     def __init__(self, matrix: Sparse, dimension: int, budget: Budget, coupled: bool) -> None:
@@ -43,6 +44,7 @@ class Solver:
         self.route = choose(budget, *self._kind)
         self.iterations, self._cost = 0, Cost()
         self.cycle: PETSc.PC | None = None
+        self.free: Array | None = None
         self._options, self._checked = budget.options, False
         self._ksp = PETSc.KSP().create(self.comm)
         self._ksp.setOptionsPrefix(PREFIX)
@@ -92,6 +94,8 @@ class Solver:
     def _solve(self, loads: np.ndarray, transpose: bool) -> np.ndarray:
         transpose = transpose and not self.symmetric
         self._cost.solves += loads.shape[1]
+        if self.free is not None:  # Real blocks have each node twice.
+            loads = loads * np.resize(self.free, len(loads))[:, None]
         with self._guarded():
             if self.route == "direct" and loads.shape[1] > 1 and not transpose:
                 states = self._solve_blocks(loads)

@@ -22,24 +22,35 @@ _SNAP = 1e-3
 
 @dataclass(frozen=True)
 class Location:
-    """Points placed on the boundary. Each belongs to one rank.
+    """Points placed on the boundary or in cells. Each belongs to one rank.
 
     Attributes:
         distances: How far each point, of any rank, was moved.
         rows: The numbers of this rank's points.
         nodes: For each of these, the local nodes that it lies between.
         weights: Its barycentric coordinates there.
+        buried: Which points, of any rank, lie inside the body, if any may.
     """
 
     distances: Array
     rows: Indices
     nodes: np.ndarray
     weights: Array
+    buried: np.ndarray | None = None
 
     def subset(self, kept: np.ndarray) -> "Location":
-        own = kept[self.rows]
+        own, buried = kept[self.rows], None if self.buried is None else self.buried[kept]
         rows = (np.cumsum(kept) - 1)[self.rows[own]]
-        return Location(self.distances[kept], rows, self.nodes[own], self.weights[own])
+        return Location(self.distances[kept], rows, self.nodes[own], self.weights[own], buried)
+
+    def overruled(self, cells: "Location", buried: np.ndarray) -> "Location":
+        """With some points in their cells instead of on the boundary."""
+        ours, theirs, more = ~buried[self.rows], buried[cells.rows], ((0, 0), (0, 1))
+        rows = np.append(self.rows[ours], cells.rows[theirs])
+        nodes = np.vstack([np.pad(self.nodes[ours], more), cells.nodes[theirs]])
+        weights = np.vstack([np.pad(self.weights[ours], more), cells.weights[theirs]])
+        order = np.argsort(rows)
+        return Location(self.distances * ~buried, rows[order], nodes[order], weights[order], buried)
 
 
 class Surface:
@@ -60,6 +71,11 @@ class Surface:
     def cells(self) -> np.ndarray:
         """The body's cell behind each facet."""
         return self.facets.layer.cells[self.facets.cells]
+
+    @cached_property
+    def numbers(self) -> np.ndarray:
+        """Each facet's in the body's mesh, as tags have them."""
+        return self.facets.in_body()
 
     def mass(self, weights: np.ndarray) -> Sparse:
         """∫ weight u v, for a weight on each facet."""

@@ -44,6 +44,8 @@ class BodyProblem(ABC):
     order: Indices | None = None
     quantity = "g1"
     unit: str | None = None
+    power_unit: str | None = None
+    field_unit: str | None = None
     _points: Array
 
     def __init__(
@@ -85,6 +87,13 @@ class BodyProblem(ABC):
         values = self._as_given([r.scale * channel.forward(load, r) for channel, r in pairs])
         return values if self.order is None else values[self.order]
 
+    def sourceless(self) -> Array | float:
+        """What the boundary conditions alone give, likewise."""
+        if not self.channels[0].equation.is_driven or self.channels[0].relative:
+            return 0.0
+        values = self._as_given([np.asarray(channel.baseline) for channel in self.channels])
+        return values if self.order is None else values[self.order]
+
     @abstractmethod
     def _as_given(self, columns: list[Array]) -> Array:
         """From the sensors of each channel to a row for each of `_points`."""
@@ -104,15 +113,18 @@ class BodyProblem(ABC):
         return self._points
 
     def facts(self) -> dict[str, Any]:
-        noise = self.data.noise
+        noise, buried = self.data.noise, self.data.channels[0].inside
         return {
             "kind": self.kind.name,
             "dimension": self.support.dimension,
             "unit": self.unit,
+            "power_unit": self.power_unit,
+            "field_unit": self.field_unit,
             "mesh": self.support.facts(),
             "data": {
                 "quantity": self.quantity,
                 "points": len(self.moved),
+                "inside": 0 if buried is None else int(buried.sum()),
                 "bands": [readings.band for readings in self.data.channels if readings.band],
                 "moved": {"median": float(np.median(self.moved)), "max": float(self.moved.max())},
                 "noise": noise.relative,
@@ -130,7 +142,8 @@ class BodyProblem(ABC):
     def traits(self) -> list[tuple[Space, Array]]:
         whole = self.support.whole
         probe = whole.l2.random(1)
-        return [(whole.l2, whole.points), *((whole.l2, c.matrix(probe)) for c in self.channels)]
+        images = [c.equation.held(c.matrix)(probe) for c in self.channels]
+        return [(whole.l2, block) for block in (whole.points, *images)]
 
 
 def _versions() -> dict[str, str]:

@@ -138,9 +138,14 @@ class Stacked[Part: Operator](Operator):
         self.parts = parts
         self.sources = parts[0].sources
         ends = np.cumsum([0, *(len(part.data.ids) for part in parts)])
-        self._rows = [slice(*pair) for pair in pairwise(ends)]
+        self._rows = rows = [slice(*pair) for pair in pairwise(ends)]
         ids = np.concatenate([part.data.ids * len(parts) + i for i, part in enumerate(parts)])
-        self.data = Space(ids, self._gram, parts[0].data.comm)
+
+        # Not a method: a cycle of references would keep the parts' solvers alive.
+        def gram(data: Array) -> Array:
+            return stack([part.data.gram(data[own]) for part, own in zip(parts, rows, strict=True)])
+
+        self.data = Space(ids, gram, parts[0].data.comm)
 
     @property
     def accuracy(self) -> float:
@@ -148,10 +153,6 @@ class Stacked[Part: Operator](Operator):
 
     def split(self, data: Array) -> list[Array]:
         return [data[rows] for rows in self._rows]
-
-    def _gram(self, data: Array) -> Array:
-        pieces = zip(self.parts, self.split(data), strict=True)
-        return stack([part.data.gram(piece) for part, piece in pieces])
 
     def apply(self, sources: Array) -> Array:
         return stack([part.apply(sources) for part in self.parts])

@@ -19,11 +19,16 @@ def read_record(folder: Path) -> Record:
         raise InputError(
             f"{folder} holds a batch, with results in subfolders such as {summary['datasets'][0]}."
         )
-    stopping, dimension = folder / "stopping.csv", summary.get("dimension", 3)
+    dimension = summary.get("dimension", 3)
     grid, outline = (_read(folder / f"{n}.vtu", _grid, dimension) for n in ("source", "outline"))
     history, fit = (_read(folder / f"{name}.csv", _columns) for name in ("history", "fit"))
-    compared = _read(stopping, _columns) if stopping.exists() else {}
-    return Record(summary, grid, outline, history, fit, compared)
+
+    def optional(name: str, *reader: Any) -> Any:
+        return _read(folder / name, *reader) if (folder / name).exists() else None
+
+    compared, probes = optional("stopping.csv", _columns) or {}, optional("probes.csv", _columns)
+    field = optional("field.vtu", _grid, dimension)
+    return Record(summary, grid, outline, history, fit, compared, field, probes)
 
 
 def read_summary(folder: Path) -> dict[str, Any]:

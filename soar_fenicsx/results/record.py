@@ -55,6 +55,8 @@ class Record:
         history: history.csv, by column.
         fit: fit.csv.
         stopping: The iterates that the automatic rule compared; empty if it did not choose.
+        field: The whole body with the state u, if the folder has it.
+        probes: probes.csv, likewise.
     """
 
     summary: dict[str, Any]
@@ -63,6 +65,8 @@ class Record:
     history: Columns
     fit: Columns
     stopping: Columns
+    field: Grid | None = None
+    probes: Columns | None = None
 
     @property
     def source(self) -> np.ndarray:

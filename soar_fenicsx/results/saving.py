@@ -16,12 +16,16 @@ from soar_fenicsx.results.folder import Staging, explain
 from soar_fenicsx.results.record import Grid, Record
 from soar_fenicsx.results.vtu import write_vtu
 
-FILES = ("summary.json", "source.vtu", "outline.vtu", "history.csv", "fit.csv", "stopping.csv")
+FILES = (
+    *("summary.json", "source.vtu", "outline.vtu", "field.vtu"),
+    *("history.csv", "fit.csv", "stopping.csv", "probes.csv"),
+)
 
 
 def save(piece: Record, folder: Path, comm: MPI.Comm) -> None:
     """Write the numbers, all or none; pictures come later. Collective."""
-    tables = {"history": piece.history, "fit": piece.fit, "stopping": piece.stopping}
+    tables = {name: getattr(piece, name) for name in ("history", "fit", "stopping", "probes")}
+    grids = {"source": piece.grid, "outline": piece.outline, "field": piece.field}
 
     def write_tables(staged: Path) -> None:
         for name, columns in tables.items():
@@ -30,8 +34,9 @@ def save(piece: Record, folder: Path, comm: MPI.Comm) -> None:
         write_json(staged / "summary.json", piece.summary)
 
     def write(staged: Path) -> None:
-        write_vtu(staged / "source.vtu", piece.grid, comm)
-        write_vtu(staged / "outline.vtu", piece.outline, comm)
+        for name, grid in grids.items():
+            if grid:
+                write_vtu(staged / f"{name}.vtu", grid, comm)
         on_root(comm, lambda: write_tables(staged))
 
     write_staged(folder, comm, write)

@@ -49,6 +49,8 @@ class Readings:
         flux: g2, if it was measured.
         sigma: The standard deviations of g1, if they are known.
         scale: The factor from g1 to the quantity that the user measured.
+        offset: What was taken off the measured values, since no source causes it.
+        inside: Which were taken inside the body, if any were.
         band: The name of the channel, if there are several.
         blend: If the model's predictions draw on g2, the flux that counts like a g1 of 1.
     """
@@ -60,6 +62,8 @@ class Readings:
     scale: Array | float = 1.0
     band: str = ""
     blend: float = 0.0
+    offset: Array | float = 0.0
+    inside: np.ndarray | None = None
 
     @property
     def blended_flux(self) -> Array:
@@ -73,11 +77,13 @@ class NoiseModel:
 
     Attributes:
         systematic: It stands for an error of the model, which averaging does not reduce.
+        additive: Unless stated otherwise, it is the same for all readings.
     """
 
     relative: float | None = None
     floor: float | None = None
     systematic: bool = False
+    additive: bool = False
 
     def __post_init__(self) -> None:
         require_positive(noise=self.relative, noise_floor=self.floor, or_zero=True)
@@ -97,6 +103,8 @@ class NoiseModel:
         """
         if sigma is not None and not self.systematic:
             return sigma
+        if self.additive and not (self.relative or self.floor):
+            return np.full(len(magnitudes), abs(magnitudes).max() or 1.0) / np.sqrt(counts)
         relative = self.relative or (0.0 if self.floor else 1.0)
         floor = self.floor or relative * (_FLOOR_IF_STATED if self.relative else _FLOOR_IF_GUESSED)
         model = np.hypot(relative * magnitudes, floor * (abs(magnitudes).max() or 1.0))

@@ -190,7 +190,7 @@ def test_an_unconverged_solve_is_an_error():
         ({"region": [10**6]}, "indices of local cells"),
         ({"dirichlet": np.inf}, "dirichlet is not a finite"),
         ({"dirichlet": [1.0, 2.0]}, "a number for each of the 32 points"),
-        ({"points": [[0.5, 0.5], [0, 0]]}, "1 of 2 measurement points lie far"),
+        ({"points": [[1.5, 0.5], [0, 0]]}, "1 of 2 measurement points lie far"),
         ({"points": [[0, 0], [1e-3, 0], [1e-3, 1e-3]]}, "multiplied by 1000"),
         ({"diffusion": {1: 1.0}}, "tags must be given"),
         ({"noise": 5}, "fractions"),

@@ -4,20 +4,26 @@ from typing import Annotated, Literal
 
 from pydantic import Field, NonNegativeInt
 
-from soar_fenicsx.case.schema.base import Fraction, Number, Point, Positive, Quantity, Table
+from soar_fenicsx.case.schema.base import Fraction, Number, Point, Positive, Quantity, Table, Tensor
 from soar_fenicsx.case.schema.camera import Camera
 from soar_fenicsx.case.schema.mesh import Mesh, Shape, Source
-from soar_fenicsx.case.schema.model import Model, Tissue, Uncertainty
+from soar_fenicsx.case.schema.model import Boundary, Model, Tissue, Uncertainty
 from soar_fenicsx.case.schema.solver import Solver
 
-__all__ = ["Case", "Mesh", "Quantity", "Shape", "Solver", "Source", "Tissue"]
+__all__ = ["Case", "Mesh", "Quantity", "Shape", "Solver", "Source", "Tensor", "Tissue"]
 
 
 class Data(Table):
     file: str | Annotated[list[str], Field(min_length=1)] | None = None
+    columns: str | Annotated[list[str], Field(min_length=1)] | None = None
+    reference: Literal["mean"] | None = None
     noise: Fraction | None = None
     noise_floor: Fraction | None = None
     quantity: Literal["exitance", "fluence"] | None = None
+
+
+class Output(Table):
+    points: str | None = None
 
 
 class Spot(Table):
@@ -40,11 +46,13 @@ class Simulate(Table):
 class Case(Table):
     mesh: Mesh
     model: Model = Model()
+    boundary: dict[str, Boundary] = {}
     uncertainty: Uncertainty = Uncertainty()
     source: Source = Source()
     data: Data = Data()
     camera: list[Camera] = []
     solver: Solver = Solver()
+    output: Output = Output()
     simulate: Simulate = Simulate()
 
     @property

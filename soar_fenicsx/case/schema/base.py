@@ -10,6 +10,9 @@ Fraction = Annotated[Number, Field(ge=0, le=1)]
 Point = Annotated[list[Number], Field(min_length=2, max_length=3)]
 Quantity = Number | str | dict[str, Number | str]
 """A number, a formula, or a table of these by region."""
+Entries = list[Number | str] | list[list[Number | str]]
+Tensor = Number | str | Entries | dict[str, Number | str | Entries]
+"""A quantity, a diagonal or a matrix, or a table of these by region."""
 ByBand = Number | dict[str, Number]
 
 

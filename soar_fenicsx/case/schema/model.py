@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from soar_fenicsx.case.schema.base import ByBand, Number, Positive, Quantity, Table
+from soar_fenicsx.case.schema.base import ByBand, Number, Positive, Quantity, Table, Tensor
 
 
 class Tissue(Table):
@@ -16,8 +16,9 @@ class Tissue(Table):
 
 
 class Model(Table):
-    kind: Literal["elliptic", "bioluminescence"] = "elliptic"
-    diffusion: Quantity | None = None
+    kind: Literal["elliptic", "bioluminescence", "heat"] = "elliptic"
+    diffusion: Tensor | None = None
+    conductivity: Tensor | None = None
     reaction: Quantity | None = None
     robin: Number | str | dict[str, Number] | None = None
     optics: str | dict[str, Tissue] | None = None
@@ -27,12 +28,20 @@ class Model(Table):
     boundary_coefficient: Positive | None = None
 
 
-Spread = Annotated[Number, Field(ge=0)]
+NonNegative = Annotated[Number, Field(ge=0)]
 
 
 class Uncertainty(Table):
-    mua: Spread | None = None
-    musp: Spread | None = None
-    gain: Spread | None = None
-    conductivity: Spread | None = None
-    convection: Spread | None = None
+    mua: NonNegative | None = None
+    musp: NonNegative | None = None
+    gain: NonNegative | None = None
+    conductivity: NonNegative | None = None
+    convection: NonNegative | None = None
+
+
+class Boundary(Table):
+    value: Number | str | None = None
+    temperature: Number | str | None = None
+    flux: Number | str | None = None
+    convection: NonNegative | str | None = None
+    ambient: Number | str | None = None

@@ -1,0 +1,120 @@
+"""Find the sources of heat in a part from temperatures on it or in it."""
+
+from collections.abc import Mapping
+from typing import Self
+
+from dolfinx.mesh import Mesh, MeshTags
+from numpy.typing import ArrayLike
+
+from soar_fenicsx.errors import InputError, naming
+from soar_fenicsx.formats import units
+from soar_fenicsx.parallel import reduce
+from soar_fenicsx.pde.conditions import Boundaries, by_part, conditions_on
+from soar_fenicsx.pde.equation import Equation
+from soar_fenicsx.pde.sampling import Region, Values, check_tags
+from soar_fenicsx.pde.tensors import Tensor, diffusion_values
+from soar_fenicsx.physics.sensed import Reference, SensedProblem
+from soar_fenicsx.seam.kind import Kind
+from soar_fenicsx.seam.readings import NoiseModel
+
+HEAT = Kind(
+    name="heat",
+    options={"formulation": "boundary", "lower": 0.0, "depth_weighting": True, "focus": True},
+    advice="Check the conductivity, the boundary conditions, the ambient temperature and the unit "
+    "of length.",
+    tolerated_misfit=0.05,  # what a coarse mesh leaves
+    negligible_misfit=0.005,  # a camera resolves a few thousandths of a rise of 10 K
+    plateau=0.15,  # later steps only sharpen the hills
+    demanded=0.6,  # a source that explains less may only mend the mesh's error
+    model_error=0.005,  # about the negligible misfit
+)
+
+
+class HeatProblem(SensedProblem):
+    """Find p ≥ 0 in −∇·(k∇T) = p from steady temperatures.
+
+    Coefficients are in SI units and temperatures in °C, whatever the mesh's unit is. Positions are
+    in the mesh's unit, powers in W (in 2D, W/m), and p in W per cube of the mesh's unit.
+
+    Args:
+        mesh: Triangles or tetrahedra.
+        temperatures: An array has a value for each of `points`; masked ones are left out.
+        conductivity: k in W/(m K): a scalar, a diagonal or a symmetric matrix, or these by tag.
+        boundaries: A `BoundaryCondition`, or one for each part: a facet tag, a marker function of
+            x, or "default" for the rest. A part without one is insulated.
+        points: Where the temperatures were taken, on the boundary or inside; the same on every
+            rank. The default is every boundary node.
+        unit: The mesh's unit of length.
+        flux: k ∂T/∂n in W/m² at the points, if it was measured too.
+        reference: "mean" if only the differences between the temperatures are known.
+        region: Ω0; the whole mesh by default.
+        noise: The standard deviation as a fraction of the rise that the sources cause, if known.
+        noise_floor: One on top of that, as a fraction of the largest rise.
+        sigma: Instead of these, the standard deviation in K.
+        cell_tags: For a conductivity by tag, and to say which region a source lies in.
+        facet_tags: For `boundaries`.
+        region_names: Names of the cell tags.
+    """
+
+    kind = HEAT
+    burial = "if inside"
+    names = ("temperatures", "flux")
+    quantity = "temperature"
+    field_unit = "°C"
+
+    def __init__(
+        self,
+        mesh: Mesh,
+        *,
+        temperatures: Values,
+        conductivity: Tensor,
+        boundaries: Boundaries,
+        points: ArrayLike | None = None,
+        unit: str = "m",
+        flux: Values | None = None,
+        reference: Reference = None,
+        region: Region | None = None,
+        noise: float | None = None,
+        noise_floor: float | None = None,
+        sigma: Values | None = None,
+        cell_tags: MeshTags | None = None,
+        facet_tags: MeshTags | None = None,
+        region_names: Mapping[int, str] | None = None,
+    ) -> None:
+        super().__init__(mesh, region, cell_tags, region_names)
+        body, surface = self.support.whole, self.support.surface
+        check_tags("facet_tags", facet_tags, body, body.dimension - 1)
+        with naming("unit"):
+            self.unit, metres = unit, units.factor(unit, "m")
+        self.power_unit = "W" if body.dimension == 3 else "W/m"
+        self._flux_factor = metres ** (body.dimension - 1)
+        if any(
+            c.convection is not None and c.ambient is None for c in by_part(boundaries).values()
+        ):
+            raise InputError("A boundary with convection needs its ambient temperature, in °C.")
+        conditions = conditions_on(surface, boundaries, facet_tags, 0 * surface.areas)
+        if flux is None and not reduce(body.comm, conditions.robin.any() or conditions.fixed.any()):
+            raise InputError(
+                "No heat can leave the part, so it has no steady state. Give a boundary "
+                "convection and ambient, or a temperature."
+            )
+        k = diffusion_values("conductivity", conductivity, body, cell_tags)
+        equation = Equation(
+            surface,
+            diffusion=k * metres ** (body.dimension - 2),
+            reaction=0.0,
+            robin=conditions.scaled(self._flux_factor),
+        )
+        self._set_up(equation, NoiseModel(noise, noise_floor, additive=True), reference, facet_tags)
+        self._measure(temperatures, flux, sigma, points)
+
+    def with_data(
+        self,
+        temperatures: Values,
+        flux: Values | None = None,
+        *,
+        sigma: Values | None = None,
+        points: ArrayLike | None = None,
+    ) -> Self:
+        """The problem with other temperatures, by default at the same points, and its set-up."""
+        return self._with(temperatures, flux, sigma, points)
