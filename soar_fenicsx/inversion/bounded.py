@@ -1,19 +1,34 @@
 """The problem for a source with bounds, which leaves the Krylov space: K on few data."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from soar_fenicsx.inversion.least_squares import Setting
 from soar_fenicsx.inversion.plan import Plan
 from soar_fenicsx.regularization.lowrank import Compressed, Dense, dominant_range, tabulated
-from soar_fenicsx.regularization.operator import Array, Indices, Operator, Reweighted, Space, stack
+from soar_fenicsx.regularization.operator import Operator, Reweighted, stack
 from soar_fenicsx.regularization.progress import Watch
 from soar_fenicsx.regularization.state import LeastSquares
+from soar_fenicsx.regularization.stopping import History, StoppingRule, Verdict
+
+
+@dataclass(frozen=True)
+class Proposing(StoppingRule):
+    """Stop once the hills of a source have formed, which is long before they sharpen."""
+
+    steps: int = 40
+
+    name = "auto"
+
+    def reached(self, history: History) -> Verdict:
+        return np.full(len(history.residual_norms[0]), history.iteration >= self.steps)
 
 
 def bounded_problem(setting: Setting, plan: Plan, watch: Watch) -> LeastSquares:
-    if plan.formulation == "boundary":
+    if not plan.kind.binned:
+        problem = setting.linear
+    elif plan.formulation == "boundary":
         problem = _on_bins(setting, plan)
     elif plan.fast:
         bins = plan.bins_for(setting.model.data[0])
@@ -41,16 +56,3 @@ def _on_dominant_range(setting: Setting, most: int, watch: Watch) -> LeastSquare
     unreached = np.sqrt(abs(operator.data.inner(whole, whole) - np.sum(data**2)))
     dense = Dense(tabulated(parts, watch, spare=1), operator.sources)
     return LeastSquares(dense, np.vstack([data, unreached]), setting.velocity)
-
-
-def restricted(problem: LeastSquares, start: Array, nodes: Indices, upper: float) -> LeastSquares:
-    """The problem for a source on some nodes, from rest at zero. A dense one has no others."""
-    operator, data = problem.operator, problem.data + problem.operator.apply(start)
-    if isinstance(operator, Dense):
-        weights = operator.weights[nodes]
-        space = Space(operator.sources.ids[nodes], lambda x: weights * x, operator.sources.comm)
-        bounds = (np.zeros(1), np.array([upper]))
-        return LeastSquares(Dense(operator.columns[nodes], space), data, None, bounds)
-    highest = np.zeros_like(start)
-    highest[nodes] = upper
-    return LeastSquares(operator, data, None, (np.zeros(1), highest))

@@ -1,7 +1,7 @@
 """The fourth stage: whether an answer explains its data, and why not."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -39,14 +39,23 @@ class Verdict:
 
 
 def judge(data: DataSet, field: SourceField, found: Findings, kind: Kind) -> Verdict:
+    data = _without_wild(data, found)
     misfit = found.predicted - data.values
     size = float(np.linalg.norm([data.values, np.hstack([r.blended_flux for r in data.channels])]))
     relative, stated = float(np.linalg.norm(misfit)) / size, _stated(data, size)
     inferred = field.choice.noise * len(misfit) ** 0.5 / size if field.choice else relative
     causes = [*_misfit_doubts(data, misfit, relative, stated, kind), *_size_doubts(field)]
     doubts = [*data.doubts, *_limit_doubts(field), *(f"{each} {kind.advice}" for each in causes)]
-    doubts += [*getattr(field.choice, "doubts", ()), *found.doubts]
+    doubts += [*getattr(field.choice, "doubts", ()), *field.doubts, *found.doubts]
     return Verdict(relative, inferred, stated, doubts)
+
+
+def _without_wild(data: DataSet, found: Findings) -> DataSet:
+    if found.wild is None:
+        return data
+    values = data.split(np.where(found.wild, found.predicted, data.values))
+    pairs = zip(data.channels, values, strict=True)
+    return replace(data, channels=[replace(readings, values=own) for readings, own in pairs])
 
 
 def _misfit_doubts(

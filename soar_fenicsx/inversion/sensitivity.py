@@ -13,23 +13,18 @@ from soar_fenicsx.parallel import reduce
 from soar_fenicsx.regularization.lowrank import Compressed, tabulated
 from soar_fenicsx.regularization.operator import Array, Indices
 from soar_fenicsx.regularization.progress import Watch
-from soar_fenicsx.seam.binning import adaptive_bins, bin_means
-from soar_fenicsx.seam.model import Model, measured
+from soar_fenicsx.seam.binning import bin_means
+from soar_fenicsx.seam.compact import Errors, Table
+from soar_fenicsx.seam.kind import MESH_ERRORS
+from soar_fenicsx.seam.model import Model, gathered
 from soar_fenicsx.seam.readings import NoiseModel, Readings, normalized_weights
+from soar_fenicsx.seam.screening import screen
 from soar_fenicsx.seam.support import Support
 
 # Nodes that the data barely see would otherwise be free to take up any noise.
 _WEIGHT_FLOOR = 1e-3
-
-
-@dataclass(frozen=True)
-class Patch:
-    """Some nodes of Ω0, on every rank, with the binned response to a unit of power at each."""
-
-    positions: Array
-    responses: Array
-    volumes: Array
-    reach: float
+# An unknown offset should not draw bins to itself. This quantile of the readings stands for it.
+_DARKEST = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,12 +36,9 @@ class Sensitivity:
         columns: Its transposed matrix; a row for each owned node of Ω0.
         data: The weighted, binned values that the source has to explain.
         signal: The weighted, binned measurements themselves.
-        sigma: The standard deviation of each weighted bin, which is the same for all.
-        noise_is_stated: Whether its size is known, and not only its shape.
         labels: The bin of each reading.
         weights: Those of the bins.
-        places: The centre of each bin.
-        bands: The channel of each bin.
+        wild: The readings that were replaced by what their neighbours suggest.
     """
 
     support: Support
@@ -54,12 +46,14 @@ class Sensitivity:
     columns: Array
     data: Array
     signal: Array
-    sigma: float
-    noise_is_stated: bool
     labels: Indices
     weights: Array
-    places: Array
-    bands: Indices
+    wild: np.ndarray
+
+    @property
+    def table(self) -> Table:
+        support = self.support
+        return Table(self.labels, self.columns, support.volumes, self.weights, support.comm)
 
     @cached_property
     def visibility(self) -> Array:
@@ -74,74 +68,42 @@ class Sensitivity:
     def residual(self, source: Array) -> Array:
         return reduce(self.support.comm, source @ self.columns) - self.data
 
-    def patch(self, centre: Array, count: int, most: int | None = None) -> Patch:
-        """The `count` nodes nearest to a point, thinned out evenly to at most `most`."""
-        distances = np.linalg.norm(self.support.points - centre, axis=1)
-        own = np.argpartition(distances, count)[:count] if count < len(distances) else slice(None)
-        nodes = np.arange(len(distances))[own]
-        pool = np.vstack(
-            self.support.comm.allgather(
-                np.column_stack([distances[nodes], self.support.ids[nodes]])
-            )
-        )
-        pool = pool[np.lexsort((pool[:, 1], pool[:, 0]))[:count]]
-        taken = pool[:: -(-len(pool) // (most or count)), 1]
-        nodes = nodes[np.isin(self.support.ids[nodes], taken)]
-        volumes = self.support.volumes[nodes, None]
-        table = np.hstack(
-            [
-                self.support.ids[nodes, None],
-                volumes,
-                self.support.points[nodes],
-                self.columns[nodes] / volumes,
-            ]
-        )
-        table = np.vstack(self.support.comm.allgather(table))
-        table, end = table[np.argsort(table[:, 0])], 2 + len(centre)
-        return Patch(
-            table[:, 2:end],
-            table[:, end:].T,
-            table[:, 1] * len(pool) / len(table),
-            float(pool[-1, 0]),
-        )
 
-
-def tabulate(model: Model, bins: int, watch: Watch) -> Sensitivity:
+def tabulate(model: Model, bins: int, watch: Watch, errors: Errors = MESH_ERRORS) -> Sensitivity:
     """For the model's first data set, with at most so many bins in each channel."""
     data, zero = model.data[0], model.sources.zeros(1)
-    binned = [_binned(readings, data.noise, bins) for readings in data.channels]
+    background = gathered(model, model.predict(zero))[:, 0]
+    values = screen(data, background, at_first=True).values if errors.robust else data.values
+    channels = zip(data.channels, data.split(values), data.split(background), strict=True)
+    binned = [_binned(*channel, data.noise, bins, errors.offsets) for channel in channels]
     ends = np.cumsum([0, *(len(deviations) for _, deviations in binned)])
     labels = np.concatenate([own + first for (own, _), first in zip(binned, ends, strict=False)])
-    deviations = np.concatenate([deviations for _, deviations in binned])
-    weights, derivative = normalized_weights(deviations), model.derivative(zero)
-    averaging = _averaging(labels, weights, model.rows)
-    operator = Compressed(derivative, averaging)
+    weights = normalized_weights(np.concatenate([deviations for _, deviations in binned]))
+    derivative, averaging = model.derivative(zero), _averaging(labels, weights, model.rows)
     # Channel by channel, so that no solve is spent on zeros.
     parts = [Compressed(derivative, averaging[:, first:last]) for first, last in pairwise(ends)]
-    points = np.vstack([readings.places.points for readings in data.channels])
     return Sensitivity(
         support=model.support,
-        operator=operator,
-        data=operator.condense(measured(model) - model.predict(zero))[:, 0],
+        operator=Compressed(derivative, averaging),
+        data=weights * bin_means(labels, values - background),
         columns=tabulated(parts, watch.stage("Computing sensitivities")),
-        signal=weights * bin_means(labels, data.values),
-        sigma=float(weights[0] * deviations[0]),
-        noise_is_stated=bool(data.noise.relative) or data.channels[0].sigma is not None,
+        signal=weights * bin_means(labels, values),
         labels=labels,
         weights=weights,
-        places=np.column_stack([bin_means(labels, axis) for axis in points.T]),
-        bands=np.repeat(np.arange(len(binned)), np.diff(ends)),
+        wild=values != data.values,
     )
 
 
-def _binned(readings: Readings, noise: NoiseModel, bins: int) -> tuple[Indices, Array]:
+def _binned(
+    readings: Readings, values: Array, background: Array, noise: NoiseModel, bins: int, offset: bool
+) -> tuple[Indices, Array]:
     """The bin of each reading, and the standard deviation of each bin's mean."""
-    values, sigma = readings.values, readings.sigma
-    labels = adaptive_bins(readings.places.points, values, bins)
+    sigma, smooth = readings.sigma, readings.places.smoothed(values)
+    signal = values - background - (np.quantile(smooth, _DARKEST) if offset else 0.0)
+    labels = readings.places.bins(signal, bins)
     counts = np.bincount(labels)
     sigma = None if sigma is None else np.sqrt(bin_means(labels, sigma**2) / counts)
-    smooth = bin_means(labels, readings.places.smoothed(values))
-    size = np.where(counts > 2, bin_means(labels, values), smooth)
+    size = np.where(counts > 2, bin_means(labels, values), bin_means(labels, smooth))
     return labels, noise.deviation(size, sigma, counts)
 
 

@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal, Self
 
 from mpi4py import MPI
@@ -16,13 +17,18 @@ from soar_fenicsx.parallel import reduce, require_agreement, together
 from soar_fenicsx.pde.channel import Channel
 from soar_fenicsx.pde.equation import Equation
 from soar_fenicsx.pde.placement import place
+from soar_fenicsx.pde.reduced import Dependence
 from soar_fenicsx.pde.sampling import Region, Values, cell_values, check_sign, facet_values, numeric
 from soar_fenicsx.pde.sensors import Sensors
+from soar_fenicsx.pde.uncertain import UncertainModel, checked_spreads
 from soar_fenicsx.physics.base import BodyProblem
+from soar_fenicsx.physics.optics import SPREADS, UncertainOptics
 from soar_fenicsx.physics.reflection import Convention, boundary_coefficient
 from soar_fenicsx.regularization.operator import Array
 from soar_fenicsx.seam.binning import bin_means, grid_bins
+from soar_fenicsx.seam.compact import Errors
 from soar_fenicsx.seam.kind import Kind
+from soar_fenicsx.seam.model import Model, Work
 from soar_fenicsx.seam.readings import DataSet, NoiseModel, Readings
 
 Unit = Literal["mm", "cm", "m"]
@@ -36,8 +42,10 @@ LIGHT = Kind(
     tolerated_misfit=0.2,  # what optics that are 20 % off leave
     negligible_misfit=0.025,  # the gap between diffusion and Monte Carlo transport
     plateau=0.15,  # later steps only sharpen the hills
-    demanded=0.6,  # a source that explains less may only mend that gap
-    model_error=0.03,  # that gap again, as a field over the skin and a gain in each band
+    # How Monte Carlo light differs from diffusion with the same optics; a wrong model leaves more.
+    errors=Errors(
+        smooth=0.02, rough=0.01, floor=1e-4, power=0.03, tolerated=0.1, robust=True, offsets=True
+    ),
 )
 
 
@@ -77,6 +85,8 @@ class BioluminescenceProblem(BodyProblem):
         region: Ω0; the whole body by default.
         cell_tags: The tissues.
         region_names: Their names.
+        uncertainty: Standard deviations of the logarithms of "mua" (0.4), "musp" (0.2) and each
+            band's "gain" (0.03), which are fitted with compact sources. Zero means exact.
     """
 
     kind = LIGHT
@@ -99,6 +109,7 @@ class BioluminescenceProblem(BodyProblem):
         region: Region | None = None,
         cell_tags: MeshTags | None = None,
         region_names: Mapping[int, str] | None = None,
+        uncertainty: Mapping[str, float] | None = None,
     ) -> None:
         if quantity not in ("exitance", "fluence") or unit not in MILLIMETRES or not bands:
             raise InputError(
@@ -114,7 +125,15 @@ class BioluminescenceProblem(BodyProblem):
         self._names = [
             band.name or (str(n) if len(bands) > 1 else "") for n, band in enumerate(bands, 1)
         ]
-        self._equations = self._diffusion_equations(bands, robin)
+        mua, musp = zip(*map(self._optics_of, bands), strict=True)
+        self._warn_of_optics(mua, musp)
+        spreads = checked_spreads(uncertainty, SPREADS)
+        self._optics = UncertainOptics(self.support, mua, musp, robin, self._names, spreads)
+        diffuse = partial(Equation, self.support.surface, robin=robin)
+        self._equations = [
+            diffuse(diffusion=1 / (3 * (a + s)), reaction=a, strength=band.weight)
+            for a, s, band in zip(mua, musp, bands, strict=True)
+        ]
         self._layouts: dict[tuple[bytes, bytes], tuple[Sensors, Array, dict[int, Channel]]] = {}
         self._measure(points, values, sigma)
 
@@ -125,6 +144,16 @@ class BioluminescenceProblem(BodyProblem):
         other = copy.copy(self)
         other._measure(self.points if points is None else points, values, sigma)
         return other
+
+    def model(self, batch: Sequence[Self], work: Work) -> Model:
+        optics, data = self._optics, [each.data for each in batch]
+        if not any(optics.uncertainty.values()):
+            return super().model(batch, work)
+
+        def coefficients() -> tuple[Mapping[str, float], list[Dependence]]:
+            return optics.spreads, [optics.dependences[index] for index, _ in self._kept]
+
+        return UncertainModel(self.support, self.channels, data, work, coefficients)
 
     def _as_given(self, columns: list[Array]) -> Array:
         table = np.full((self._pixels.max() + 1, len(self._equations)), np.nan)
@@ -140,34 +169,20 @@ class BioluminescenceProblem(BodyProblem):
         with together(body.comm):
             return boundary_coefficient(values, convention)
 
-    def _diffusion_equations(self, bands: Sequence[Band], robin: Array) -> list[Equation]:
-        equations, body = [], self.support
-        absorbing, scattering = np.zeros(len(body.labels), dtype=bool), []
-        for band in bands:
-            if not isinstance(band, Band):
-                raise InputError(f"bands must be a list of Band, but holds {band!r:.60}.")
-            require_positive(weight=band.weight)
-            mua = cell_values("mua", band.mua, body.whole, body.cell_tags)
-            musp = cell_values("musp", band.musp, body.whole, body.cell_tags)
-            check_sign("mua", mua, body.comm, or_zero=True)
-            check_sign("musp", musp, body.comm, or_zero=False)
-            absorbing |= mua > 0.25 * musp
-            scattering.append([musp.sum(), len(musp)])
-            diffusion = 1 / (3 * (mua + musp))
-            equations.append(
-                Equation(
-                    self.support.surface,
-                    diffusion=diffusion,
-                    reaction=mua,
-                    robin=robin,
-                    strength=band.weight,
-                )
-            )
-        total, count = reduce(self.support.comm, scattering).sum(axis=0)
-        self._warn_of_optics(absorbing, total / count)
-        return equations
+    def _optics_of(self, band: Band) -> tuple[Array, Array]:
+        if not isinstance(band, Band):
+            raise InputError(f"bands must be a list of Band, but holds {band!r:.60}.")
+        require_positive(weight=band.weight)
+        body = self.support
+        mua = cell_values("mua", band.mua, body.whole, body.cell_tags)
+        musp = cell_values("musp", band.musp, body.whole, body.cell_tags)
+        check_sign("mua", mua, body.comm, or_zero=True)
+        check_sign("musp", musp, body.comm, or_zero=False)
+        return mua, musp
 
-    def _warn_of_optics(self, absorbing: np.ndarray, musp: float) -> None:
+    def _warn_of_optics(self, mua: Sequence[Array], scattering: Sequence[Array]) -> None:
+        absorbing = (np.array(mua) > 0.25 * np.array(scattering)).any(axis=0)
+        musp = np.divide(*reduce(self.support.comm, [np.sum(scattering), np.size(scattering)]))
         own = np.unique(self.support.labels[absorbing])
         if tags := np.unique(np.concatenate(self.support.comm.allgather(own))).tolist():
             names = ", ".join(self.support.region_names.get(tag, f"region {tag}") for tag in tags)

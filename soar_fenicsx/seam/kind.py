@@ -4,6 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from soar_fenicsx.seam.compact import Errors
+
+# What linear elements leave on a usual mesh, if the equation itself is right.
+MESH_ERRORS = Errors(smooth=0.003, rough=0.001, floor=1e-4, power=0.005, tolerated=0.05)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Kind:
@@ -17,8 +22,10 @@ class Kind:
         negligible_misfit: The share of the signal that is not worth explaining.
         plateau: A bounded run stops once it gains less than this share of the squared misfit.
             With None it goes on to the misfit at which SOAR would stop without bounds.
-        demanded: The share of the squared misfit that a further compact source may leave.
-        model_error: The smooth error of the model that intervals allow for.
+        unknown: The word for p. Only a "source" has hills, and parts that the data cannot see.
+        binned: Whether a few hundred bins hold all that the readings say, so that a bounded run
+            may use them.
+        errors: Those of a sound model, by which compact sources are judged.
     """
 
     name: str
@@ -27,5 +34,8 @@ class Kind:
     tolerated_misfit: float
     negligible_misfit: float
     plateau: float | None
-    demanded: float
-    model_error: float
+    unknown: str = "source"
+    binned: bool = True
+    errors: Errors = MESH_ERRORS
+    demanded: float | None = None
+    model_error: float | None = None

@@ -9,7 +9,8 @@ import numpy as np
 import scipy
 
 from soar_fenicsx.errors import InputError, require_positive
-from soar_fenicsx.regularization.operator import Array
+from soar_fenicsx.regularization.operator import Array, Indices
+from soar_fenicsx.seam.binning import adaptive_bins
 
 # A relative noise alone would trust a reading of zero without limit. So it gets a floor, as a share
 # of the noise at the peak: a slight one beside a stated level, and a cautious one beside a guess.
@@ -34,6 +35,10 @@ class Places:
         """The magnitude of the values, averaged over a few neighbours."""
         nearest = self.tree.query(self.points, k=min(2 * self.tree.m - 1, len(values)))[1]
         return abs(values)[nearest].mean(axis=1)
+
+    def bins(self, values: Array, count: int) -> Indices:
+        """A label for each reading, from 0 to below `count`; finer where the values are large."""
+        return adaptive_bins(self.points, values, count)
 
     def columns(self) -> dict[str, np.ndarray]:
         """For a table with a row for each reading."""

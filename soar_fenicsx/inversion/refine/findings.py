@@ -4,6 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
+from soar_fenicsx.inversion.refine.fitting import Fit
 from soar_fenicsx.regularization.operator import Array
 from soar_fenicsx.results.record import Source
 
@@ -20,6 +23,8 @@ class Findings:
         detection_limit: The power that would go unnoticed at each node, where that is known.
         doubts: This stage's reasons not to trust the answer.
         summary: Further entries for the summary, ready for JSON.
+        wild: The readings that were set aside.
+        fit: If the sources are compact; with them in the order of `sources`.
     """
 
     source: Array
@@ -33,3 +38,5 @@ class Findings:
     blind: dict[str, Any] | None = None
     doubts: Sequence[str] = ()
     summary: dict[str, Any] = field(default_factory=dict)
+    wild: np.ndarray | None = None
+    fit: Fit | None = None

@@ -19,11 +19,9 @@ _LEAST_SHARE, _MOST = 0.01, 20
 class Hills:
     """The moments of the labelled parts of a source, strongest first."""
 
-    labels: Indices
     powers: Array
     positions: Array
     extents: Array
-    sizes: Indices
 
 
 def measure_hills(
@@ -45,8 +43,7 @@ def measure_hills(
     extent = np.sqrt(abs(divide(total(powers * (np.vecdot(offsets, offsets) + own)), power)))
     order = np.argsort(-rank, kind="stable")[:_MOST]
     order = order[rank[order] > _LEAST_SHARE * rank.sum()]
-    sizes = total(1.0 * (source != 0)).astype(np.int64)
-    return Hills(order, power[order], position[order], extent[order], sizes[order])
+    return Hills(power[order], position[order], extent[order])
 
 
 def describe(support: Support, hills: Hills) -> list[Source]:

@@ -6,74 +6,111 @@ from dataclasses import replace
 import numpy as np
 
 from soar_fenicsx.errors import warn
-from soar_fenicsx.inversion.bounded import restricted
 from soar_fenicsx.inversion.field import SourceField
 from soar_fenicsx.inversion.loops import GAINLESS, plain
 from soar_fenicsx.inversion.plan import Plan
-from soar_fenicsx.inversion.refine import uncertainty
+from soar_fenicsx.inversion.refine import doubts, intervals, visibility
 from soar_fenicsx.inversion.refine.basins import basins
+from soar_fenicsx.inversion.refine.exact import Exact
+from soar_fenicsx.inversion.refine.explain import Explanation, explain
 from soar_fenicsx.inversion.refine.findings import Findings
-from soar_fenicsx.inversion.refine.focus import focus
 from soar_fenicsx.inversion.refine.hills import describe, measure_hills
 from soar_fenicsx.parallel import reduce
-from soar_fenicsx.regularization.operator import Array, Indices
+from soar_fenicsx.regularization.operator import Array
 from soar_fenicsx.regularization.progress import Watch
 from soar_fenicsx.regularization.stopping import Plateau
+from soar_fenicsx.seam.compact import Refinable
 from soar_fenicsx.seam.model import Model, gathered
 from soar_fenicsx.seam.support import Support
 
+# So many hills are proposed as sources. The residual proposes any others.
+_PROPOSED = 4
+
 
 def refine(model: Model, fields: Sequence[SourceField], plan: Plan, watch: Watch) -> list[Findings]:
-    support = model.support
-    pairs = [_focused(support, f, plan, watch) if plan.focus else (f, None) for f in fields]
-    watch.stage("Describing the sources")
-    predicted = gathered(model, model.predict(np.column_stack([f.source for f, _ in pairs])))
-    return [
-        _described(support, field, labels, column, plan)
-        for (field, labels), column in zip(pairs, predicted.T, strict=True)
-    ]
+    if plan.focus:  # Each data set then has a model of its own.
+        return [_focused(model, field, plan, watch) for field in fields]
+    return _as_fields(model, fields, plan, watch)
 
 
-def _focused(
-    support: Support, wide: SourceField, plan: Plan, watch: Watch
-) -> tuple[SourceField, Indices | None]:
-    """The field within a few balls, and the ball that each node belongs to."""
-    sensitivity, source = wide.sensitivity, wide.source
+def _focused(model: Model, field: SourceField, plan: Plan, watch: Watch) -> Findings:
+    support, sensitivity, source = model.support, field.sensitivity, field.source
     assert sensitivity
-    watch.stage("Separating the sources")
+    watch.stage("Fitting compact sources")
     hills = measure_hills(support, source, basins(support, source), True, sensitivity.visibility)
-    residual = sensitivity.residual(source)
-    balls = focus(sensitivity, hills.positions, float(residual @ residual), plan.upper, plan.kind)
-    if balls is None:
-        warn("No few compact sources explain the data, so the source is left widespread.")
-        return wide, None
-    labels = balls.label(support.centres)
-    inside = np.flatnonzero(labels >= 0)
-    narrow = restricted(wide.problem, wide.start, inside, plan.upper)
-    stop = wide.stop or Plateau(GAINLESS, slack=plan.kind.negligible_misfit)
-    run, source = plain(narrow, stop, plan, watch, "Focusing").run, np.zeros_like(source)
-    source[inside] = run.sources[:, 0] if plan.fast else run.sources[inside, 0]
-    norms = run.norms(0)
-    history = {name: np.append(wide.history[name], norms[name][1:]) for name in norms}
-    steps = [len(wide.history["residual_norm"]), run.iterations[0]]
-    history["stage"] = np.repeat([1, 2], steps)
-    return replace(wide, source=source, history=history, reason=run.reasons[0]), labels
+    table, data = sensitivity.table, model.data[0]
+    responses = model.responses(table) if isinstance(model, Refinable) else Exact(model, table)
+    proposals = hills.positions[:_PROPOSED]
+    found = explain(responses, table, support, data, plan.kind.errors, proposals, plan.upper)
+    reasons = list(doubts.model_doubts(found, plan.kind.advice))
+    # The field of a constant power is no answer where the course is unknown.
+    if found.compact or (responses.course and found.fit.spots):
+        return _as_spots(model, field, found, reasons, plan)
+    warn("No few compact sources explain the data, so the source is left widespread.")
+    [wide] = _as_fields(model, [_sharpened(field, plan, watch)], plan, watch)
+    return replace(wide, doubts=reasons)
 
 
-def _described(
-    support: Support, field: SourceField, balls: Indices | None, predicted: Array, plan: Plan
+def _as_spots(
+    model: Model, field: SourceField, found: Explanation, reasons: list[str], plan: Plan
 ) -> Findings:
+    fit, support, data = found.fit, model.support, model.data[0]
+    sources, power = intervals.sources(fit, data.position_error), float(fit.powers.sum())
+    limit = visibility.limit_beside_spots(fit.task)
+    return Findings(
+        source=np.minimum(fit.density, plan.upper),
+        sources=sources,
+        total_power=power,
+        predicted=found.readings,
+        history=field.history,
+        reason=field.reason,
+        compact=True,
+        detection_limit=limit,
+        blind=visibility.blind_parts(support, limit, power),
+        doubts=[*reasons, *doubts.answer_doubts(found, sources)],
+        summary=intervals.summary(found, data),
+        wild=found.screened.wild,
+        fit=fit,
+    )
+
+
+def _sharpened(field: SourceField, plan: Plan, watch: Watch) -> SourceField:
+    """A field that was only to propose sources, iterated as far as an answer needs."""
+    if field.stop or field.cut_short:
+        return field
+    stop = Plateau(plan.kind.plateau or GAINLESS, slack=plan.kind.negligible_misfit)
+    run = plain(field.problem, stop, plan, watch, "Sharpening the field").run
+    source = (field.start + run.sources)[:, 0].clip(plan.lower, plan.upper)
+    reason = run.reasons[0]
+    return replace(
+        field, source=source, history=run.norms(0), reason=reason, cut_short=reason != stop.name
+    )
+
+
+def _as_fields(
+    model: Model, fields: Sequence[SourceField], plan: Plan, watch: Watch
+) -> list[Findings]:
+    watch.stage("Describing the sources")
+    predicted = gathered(model, model.predict(np.column_stack([f.source for f in fields])))
+    pairs = zip(fields, predicted.T, strict=True)
+    return [_described(model.support, field, column, plan) for field, column in pairs]
+
+
+def _described(support: Support, field: SourceField, predicted: Array, plan: Plan) -> Findings:
     source, sensitivity = field.source, field.sensitivity
-    labels = basins(support, source) if balls is None else balls
-    hills = measure_hills(support, source, labels, plan.lumped)
-    sources, power = describe(support, hills), float(reduce(support.comm, source @ support.volumes))
-    found = Findings(source, sources, power, predicted, field.history, field.reason)
+    power = float(reduce(support.comm, source @ support.volumes))
+    found = Findings(source, [], power, predicted, field.history, field.reason)
+    if plan.kind.unknown != "source":
+        return found
+    hills = measure_hills(support, source, basins(support, source), plan.lumped)
+    found = replace(found, sources=describe(support, hills))
     if sensitivity is None:
         return found
-    if balls is not None:
-        sources = uncertainty.with_intervals(sensitivity, source, sources, hills.sizes, plan.kind)
-    limit = uncertainty.detection_limit(sensitivity, source, plan.kind)
-    blind = uncertainty.blind_parts(support, limit, power)
+    limit = visibility.limit_beside_field(sensitivity, source, plan.kind)
     return replace(
-        found, sources=sources, compact=balls is not None, detection_limit=limit, blind=blind
+        found,
+        detection_limit=limit,
+        blind=visibility.blind_parts(support, limit, power),
+        wild=sensitivity.wild,
+        summary={"set_aside": int(sensitivity.wild.sum())} if sensitivity.wild.any() else {},
     )
