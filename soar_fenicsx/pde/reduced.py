@@ -26,7 +26,7 @@ from soar_fenicsx.seam.compact import Loads, Table
 # deviations, in the mean. What is left after that correction is about five times smaller.
 _TOLERANCE, _MOST_STEPS = 0.5, 12
 # The like for the change by one spread of the coefficients, in at most so many directions.
-_TANGENT_TOLERANCE, _TANGENTS = 0.5, 4
+_TANGENT_TOLERANCE, _TANGENTS = 0.15, 10
 # A direction that is new by less than this is rounding, or an iterative solver's error.
 _LEAST_NEW = 1e-6
 # Keeps the expansion of a shape in nearly dependent ones bounded.

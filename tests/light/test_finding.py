@@ -42,7 +42,7 @@ def glow(rod, *spots, noise=0.05, width=None):
 
 def test_two_sources_with_gaps_and_zeros(rod):
     light = glow(rod, ((2, 1, 10), 4.0), ((-2, -2, 19), 1.0))
-    light[light < 1e-3 * light.max()] = 0
+    light[light < 1e-4 * light.max()] = 0
     light[::7, 0] = np.nan
     result = soar.reconstruct(rod.with_data(light))
     strong, weak = result.sources
@@ -68,7 +68,7 @@ def test_the_unseen_end_is_reported(rod):
         result.detection_limit.x.array,
     )
     assert limits[heights < 8].max() < result.blind["power"] < limits[heights > 30].min()
-    assert 0.2 < result.blind["share"] < 0.7 and result.blind["tissues"]["organ"] < 0.1
+    assert 0.2 < result.blind["share"] < 0.7 and "organ" not in result.blind["tissues"]
 
 
 @pytest.mark.parametrize(

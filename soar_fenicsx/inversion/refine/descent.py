@@ -63,7 +63,7 @@ def uncramped(fit: Fit) -> Fit:
         density = fit.density
         peaks = [density[s.nodes][s.shares > 0].max(initial=0) for s in fit.spots]
         cores = [(s.shares / support.volumes[s.nodes]).max(initial=0) for s in fit.spots]
-        peaks, cores = reduce(support.comm, [peaks, cores * fit.powers], MPI.MAX) / upper
+        peaks, cores = reduce(support.comm, np.array([peaks, cores * fit.powers]), MPI.MAX) / upper
         if not (cramped := (peaks > 1) & (cores > 0.4)).any():
             break
         factors = 1.01 * peaks ** (1 / support.dimension)

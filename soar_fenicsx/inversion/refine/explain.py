@@ -23,7 +23,8 @@ from soar_fenicsx.seam.readings import DataSet
 from soar_fenicsx.seam.screening import Screened, screen
 from soar_fenicsx.seam.support import Support
 
-_MOST_ROUNDS = 2 * MOST_SOURCES + 4
+# Rounds in all, and with the same sources. Those settle in two or three if the model is sound.
+_MOST_ROUNDS, _PATIENCE = 3 * MOST_SOURCES, 7
 # A round that lowers χ² by less than this has stayed where the model was accurate.
 _IDLE = 10.0
 # The model attends to moves of each source by this many spacings of the mesh.
@@ -73,22 +74,25 @@ def explain(
     upper: float,
 ) -> Explanation:
     fit = _main_sources(_nothing(model, table, support, data, errors, upper), hills)
+    since_change = 0
     for remaining in reversed(range(_MOST_ROUNDS)):
         start, screened = _renewed(fit, data, errors)
         fitted = uncramped(settle(start))
         moved = start.cost - fitted.cost > _IDLE
-        fit, poorer = simpler(fitted := matched(fitted))
-        if (moved or fit is not fitted) and remaining:
-            continue
-        fit, fuller = (fit, None) if _is_diffuse(fit) or not remaining else richer(fit, hills)
-        if fit is fitted:
+        (fit, poorer), fuller = simpler(fitted := matched(fitted)), None
+        # While the coefficients move, their error would ask for sources. But so does a missing one.
+        lacking = fit.task.covariance.model_error > errors.tolerated / 2 and since_change
+        if fit is fitted and remaining and (lacking or not moved) and not _is_diffuse(fit):
+            fit, fuller = richer(fit, hills)
+        since_change = since_change + 1 if fit is fitted else 0
+        if since_change == _PATIENCE or (since_change and not moved):
             break
     fit = _ordered(fit)
     offsets = fit.task.covariance.offsets(fit.residual)
     readings = fit.response.readings(fit.loads, fit.amplitudes)
     readings += offsets[fit.task.covariance.channels][table.labels]
     rivals = [rival for rival in (poorer, fuller) if rival]
-    return Explanation(fit, rivals, readings, offsets, screened, remaining > 0)
+    return Explanation(fit, rivals, readings, offsets, screened, bool(since_change and not moved))
 
 
 def _is_diffuse(fit: Fit) -> bool:
@@ -117,8 +121,8 @@ def _nothing(
     model.attend(none, nowhere, silence, np.full(len(table.counts), 1e-3 * abs(data.values).max()))
     screened = screen(data, model.at(none).readings(nowhere, silence), at_first=True)
     bins, channels = table.means(screened.values), np.zeros(len(table.counts), dtype=np.int64)
-    for index, labels in enumerate(data.split(table.labels)):
-        channels[labels] = index
+    counts = [len(readings.values) for readings in data.channels]
+    channels[table.labels] = np.repeat(np.arange(len(counts)), counts)
     places = table.means(np.vstack([readings.places.points for readings in data.channels]))
     covariance = Covariance(
         replace(errors, floor=max(errors.floor, _FIRST_FLOOR)),

@@ -84,7 +84,7 @@ class Fit:
 
     @cached_property
     def _roughness(self) -> Array:
-        return np.kron(np.diag(self.stiffness), self.task.course.roughness)
+        return np.asarray(np.kron(np.diag(self.stiffness), self.task.course.roughness), np.float64)
 
     @cached_property
     def amplitudes(self) -> Array:
@@ -119,8 +119,8 @@ class Fit:
     def misses(self) -> Array:
         """Of the bins, the courses, the widths and the coefficients, in standard deviations."""
         widths = [np.log(s.width / s.usual_width) / _WIDTH_SPREAD for s in self.spots]
-        priors = [self._roughness @ self.amplitudes.ravel(), widths, self.deviates]
-        return np.concatenate([self.task.covariance.whiten(self.residual), -np.hstack(priors)])
+        priors = np.concatenate([self._roughness @ self.amplitudes.ravel(), widths, self.deviates])
+        return np.concatenate([self.task.covariance.whiten(self.residual), -priors])
 
     @property
     def cost(self) -> float:

@@ -1,5 +1,6 @@
 """A fit in numbers, with 90 % intervals from the covariance of all its unknowns."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,7 @@ def _source(fit: Fit, index: int, position_error: float) -> Source:
         extent=spot.extent,
         tissue=task.support.region_at(spot.position),
         position_uncertainty=float(np.hypot(_radius(variances), position_error)),
-        power_interval=_interval(power, np.hypot(spread, task.covariance.errors.power)),
+        power_interval=_interval(power, math.hypot(spread, task.covariance.errors.power)),
     )
 
 

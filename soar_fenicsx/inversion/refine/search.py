@@ -42,7 +42,9 @@ def matched(fit: Fit) -> Fit:
 
 def score(fit: Fit, price: float = PRICE) -> float:
     """−2 log evidence, up to a constant. A course pays again for the freedom that it uses."""
-    complexity = price * _surcharge(divide(fit.powers, fit.powers.sum())).sum() + fit.roughness_cost
+    complexity = (
+        price * _surcharge(fit.powers / (fit.powers.sum() or 1.0)).sum() + fit.roughness_cost
+    )
     return fit.cost + fit.task.covariance.log_determinant + complexity
 
 

@@ -20,10 +20,8 @@ _BLIND_SHARE = 0.1
 
 def limit_beside_field(sensitivity: Sensitivity, source: Array, kind: Kind) -> Array:
     """The power below which a further source at each node would go unnoticed, at best."""
-    residual, negligible = sensitivity.residual(source), kind.negligible_misfit * sensitivity.signal
-    return _limit(
-        _NOTICED * (residual @ residual + negligible @ negligible), sensitivity.visibility
-    )
+    misfit = np.append(sensitivity.residual(source), kind.negligible_misfit * sensitivity.signal)
+    return _limit(_NOTICED * float(misfit @ misfit), sensitivity.visibility)
 
 
 def limit_beside_spots(task: Task) -> Array:
