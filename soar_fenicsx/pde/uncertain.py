@@ -6,7 +6,8 @@ from numbers import Real
 from soar_fenicsx.errors import InputError, suggest
 from soar_fenicsx.pde.body import Body
 from soar_fenicsx.pde.channel import Channel
-from soar_fenicsx.pde.reduced import Dependence, Reduced
+from soar_fenicsx.pde.projection import Dependence
+from soar_fenicsx.pde.reduced import Reduced
 from soar_fenicsx.pde.stationary import StationaryModel
 from soar_fenicsx.seam.compact import Table
 from soar_fenicsx.seam.model import Work
@@ -36,7 +37,7 @@ class UncertainModel(StationaryModel):
 
     def responses(self, table: Table) -> Reduced:
         spreads, dependences = self._coefficients()
-        return Reduced(self.support, self._misfit.parts, dependences, table, spreads)
+        return Reduced(self.support, self._misfit.parts, dependences, table, spreads, self.named)
 
 
 def checked_spreads(given: object, defaults: Mapping[str, float]) -> dict[str, float]:

@@ -17,7 +17,7 @@ from soar_fenicsx.parallel import reduce, require_agreement, together
 from soar_fenicsx.pde.channel import Channel
 from soar_fenicsx.pde.equation import Equation
 from soar_fenicsx.pde.placement import place
-from soar_fenicsx.pde.reduced import Dependence
+from soar_fenicsx.pde.projection import Dependence
 from soar_fenicsx.pde.sampling import Region, Values, cell_values, check_sign, facet_values, numeric
 from soar_fenicsx.pde.sensors import Sensors
 from soar_fenicsx.pde.uncertain import UncertainModel, checked_spreads

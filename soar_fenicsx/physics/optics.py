@@ -13,7 +13,7 @@ import numpy as np
 from soar_fenicsx.parallel import reduce
 from soar_fenicsx.pde.body import Body
 from soar_fenicsx.pde.pieces import Pieces, Regions, whole
-from soar_fenicsx.pde.reduced import Dependence
+from soar_fenicsx.pde.projection import Dependence
 from soar_fenicsx.regularization.operator import Array
 
 # A judgement of how far animals differ from tables of optics, and filters from their data sheets.

@@ -120,6 +120,9 @@ class Response(Protocol):
     def readings(self, loads: Loads, amplitudes: Array) -> Array:
         """Every reading, background included. Asked only for the sources last attended to."""
 
+    def state(self, loads: Loads, amplitudes: Array) -> dict[str, Array] | None:
+        """u on the body's nodes, by name, likewise. With None, `Stateful` gives it."""
+
 
 class Responses(Protocol):
     """A model whose coefficients are the stated ones times the exponentials of some `logs`.

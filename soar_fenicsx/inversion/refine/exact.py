@@ -34,5 +34,8 @@ class Exact:
     def readings(self, loads: Loads, amplitudes: Array) -> Array:
         return self._predict(loads @ amplitudes / self._table.volumes[:, None])
 
+    def state(self, loads: Loads, amplitudes: Array) -> None:
+        """The model's own is right."""
+
     def _predict(self, source: Array) -> Array:
         return gathered(self._model, self._model.predict(source))[:, 0]

@@ -24,6 +24,7 @@ class Findings:
         doubts: This stage's reasons not to trust the answer.
         summary: Further entries for the summary, ready for JSON.
         wild: The readings that were set aside.
+        state: u on the body with the fitted coefficients, if there are any.
         fit: If the sources are compact; with them in the order of `sources`.
     """
 
@@ -39,4 +40,5 @@ class Findings:
     doubts: Sequence[str] = ()
     summary: dict[str, Any] = field(default_factory=dict)
     wild: np.ndarray | None = None
+    state: dict[str, Array] | None = None
     fit: Fit | None = None

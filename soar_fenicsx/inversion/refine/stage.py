@@ -70,6 +70,7 @@ def _as_spots(
         doubts=[*reasons, *doubts.answer_doubts(found, sources)],
         summary=intervals.summary(found, data),
         wild=found.screened.wild,
+        state=fit.response.state(fit.loads, fit.amplitudes),
         fit=fit,
     )
 
