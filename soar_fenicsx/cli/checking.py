@@ -10,7 +10,7 @@ from soar_fenicsx.case.setup import Measurement
 from soar_fenicsx.case.simulating import true_source
 from soar_fenicsx.case.study import Study
 from soar_fenicsx.cli.console import Console
-from soar_fenicsx.errors import InputError
+from soar_fenicsx.errors import InputError, warn
 from soar_fenicsx.inversion.reconstruct import require_signal
 from soar_fenicsx.parallel import on_root
 from soar_fenicsx.results.folder import Staging
@@ -26,7 +26,7 @@ def check(
     console.say(*understood(facts))
     pictures = on_root(study.comm, lambda: _show_cameras(console, study.measurements[0], output))
     for doubt in problem.data.doubts:
-        console.warn(doubt)
+        warn(doubt)
     plan = study.plan()
     require_signal(study.problems)
     true_source(study, problem)
@@ -57,7 +57,7 @@ def _show_cameras(console: Console, measurement: Measurement, output: Path) -> d
                 (staging.path / name).write_bytes(figure.png())
             staging.commit(replace=False)
     except (OSError, InputError) as error:
-        console.warn(f"The frames were not drawn; -o names another folder. {error}")
+        warn(f"The frames were not drawn; -o names another folder. {error}")
         return {}
     pictures = [str(output / name) for name in names]
     console.say(f"See the mesh's outline over the frames in {', '.join(pictures)}")

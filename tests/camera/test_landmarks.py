@@ -61,6 +61,13 @@ def test_marks_on_one_flat_face_serve(pose, position):
     assert misplaced(pose(rows, box()), seen) < 0.8
 
 
+def test_marks_may_lie_on_the_far_side(pose):
+    seen = on_egg(**ABOVE | {"position": [0, 0, 90]})
+    places = marks(seen)[:, :3] * [1, 1, -1]
+    pixels = [79.5, 59.5] + places[:, :2] * [1, -1] / 0.4 * 90 / (90 - places[:, 2:])
+    assert misplaced(pose(np.hstack([places, pixels])), seen) < 0.05
+
+
 def test_marks_are_converted_to_the_unit_of_the_mesh(pose):
     seen = on_egg(**ABOVE)
     found = pose(marks(seen), egg() / 1000, "X [mm],Y [mm],Z [mm],Col,Row", "m")

@@ -52,6 +52,11 @@ def test_usual_scales_are_recognized(look, stored, keys, unit):
     assert misses(footage).std() == pytest.approx(footage.sigma.mean(), rel=0.2)
 
 
+def test_a_guess_without_the_surroundings_in_view_is_told(look):
+    with pytest.warns(SoarWarning, match='read with unit = "K"'):
+        assert misses(look(FRAME + 283.15)).mean() == pytest.approx(10, abs=0.01)
+
+
 def test_an_ambiguous_scale_is_asked_for(look):
     with pytest.raises(InputError, match=r'with "0.1 K", 3\d.\d °C with "0.01 °C". State it'):
         look(np.rint(100 * FRAME + 900).astype(np.uint16))

@@ -29,7 +29,7 @@ _MISS_PIXELS, _MISS_SHARE = 2.0, 0.008
 # The marks' radius over the camera's distance: from all but orthographic to a wide-angle lens.
 _PERSPECTIVE = (1e-3, 0.8)
 # Marks fix the pose if it is sure to this many pixels, or to this share of what is seen.
-_SURE_PIXELS, _SURE_SHARE = 3.0, 0.02
+_SURE_PIXELS, _SURE_SHARE = 3.0, 0.04
 # A pose whose χ² is within this of the best one's fits as well: two standard deviations.
 _AS_GOOD = 4.0
 # The spread of a turn in radians, beyond which a fit's linear error means nothing.
@@ -50,9 +50,13 @@ class _Fit:
         return float(self.misses @ self.misses)
 
     @property
+    def scatter(self) -> float:
+        """The variance of a mark's column or row, as the misses show it."""
+        return self.cost / (len(self.misses) - len(self.values))
+
+    @property
     def variance(self) -> float:
-        """That of a mark's column or row."""
-        return max(self.cost / (len(self.misses) - len(self.values)), _PLACING**2)
+        return max(self.scatter, _PLACING**2)
 
 
 @dataclass(frozen=True)
@@ -69,10 +73,14 @@ class Landmarks:
         """That of the camera, which must be sure enough for the triangles `skin`."""
         best, *others = self._fits()
         if not self._agree(best):
+            self._refuse_mirrored(best)
             self._blame(best)
         pose = self._pose(best)
         depth = pose.camera.depth(skin)
-        self._require_in_sight(pose.camera, depth)
+        if np.isnan(depth).all():
+            self._fail("the marks are far from the mesh. Are they in its frame and unit?")
+        if self._hidden(pose.camera, depth):
+            self._refuse_mirrored(best)
         seen = pose.camera.points(depth, ~np.isnan(depth))
         rivals = [fit for fit in others if fit.cost < best.cost + _AS_GOOD * best.variance]
         self._require_sure(pose, list(map(self._pose, rivals)), seen[:: len(seen) // 2000 + 1])
@@ -129,22 +137,23 @@ class Landmarks:
         worst = (str(self.table.rows[row]) for row in self.rows[np.argsort(-misses)[:3]])
         self._fail(
             f"no camera sees these points at these pixels: marks miss by up to {misses.max():.0f} "
-            f"pixels, most in {self.table.row_word}s {', '.join(worst)}. Are several wrong, column "
-            "and row swapped, or the frames mirrored?"
+            f"pixels, most in {self.table.row_word}s {', '.join(worst)}. Are several wrong?"
         )
 
-    def _require_in_sight(self, camera: Pinhole, depth: Floats) -> None:
-        """Mirrored marks fit a camera on the other side of the body."""
-        if np.isnan(depth).all():
-            self._fail("the marks are far from the mesh. Are they in its frame and unit?")
+    def _hidden(self, camera: Pinhole, depth: Floats) -> bool:
+        """Whether the body hides most marks."""
         pixels, own = camera.project(self.points)
         columns, rows = np.rint(pixels).astype(int).clip(0, np.array(self.shape[::-1]) - 1).T
         # A mark on a steep flank lies a few pixels behind the skin at its pixel's centre.
-        hidden = own - depth[rows, columns] > 5 * own / camera.focal
-        if hidden.mean() > 0.5:
+        return bool(np.mean(own - depth[rows, columns] > 5 * own / camera.focal) > 0.5)
+
+    def _refuse_mirrored(self, fit: _Fit) -> None:
+        """Mirrored marks nearly fit a camera on the other side of the body."""
+        mirrored = replace(self, pixels=self.pixels * [-1, 1])._fits()[0]
+        if self._agree(mirrored) and mirrored.cost < fit.cost + _AS_GOOD * fit.scatter:
             self._fail(
-                "the body hides most marks from the camera that fits them. Are column and row "
-                "swapped, or the frames mirrored?"
+                "the marks fit a mirror image of the body. Are column and row swapped, the rows "
+                "counted from below, or the frames mirrored?"
             )
 
     def _require_sure(self, pose: Pose, rivals: list[Pose], seen: Floats) -> None:

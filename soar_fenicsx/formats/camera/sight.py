@@ -143,7 +143,7 @@ class Sight:
         found = self._outline(image, noise).mismatch(signal)
         length = size * self.pixel_size
         measured = np.sqrt(max(found.distance**2 - _ROUNDING**2, 0))
-        error = length * max(measured, self.pose_error / size)
+        error = float(length * max(measured, self.pose_error / size))
         if found.distance <= _TOLERATED + 2 * self.pose_error / size:
             return Registration(error)
         right, down = (length * part for part in found.shift)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from soar_fenicsx.errors import InputError
+from soar_fenicsx.errors import InputError, warn
 from soar_fenicsx.formats import units
 
 _DEGREES = ("°C", "K")
@@ -44,6 +44,8 @@ def likely_unit(frame: np.ndarray, stated: str | None, around: Sequence[float]) 
         below = low - min(warmer, _COLDER)
         fitting = [unit for unit, value in readings.items() if below <= value <= high + warmer]
         if len(fitting) == 1:
+            if warmer > _WARMER[0] and fitting != ["°C"]:
+                warn(f'Frames are read with unit = "{fitting[0]}". State it if that is wrong.')
             return fitting[0]
         if fitting:
             break
