@@ -1,6 +1,8 @@
-"""Ready-made cases: the paper's two, a ball and a mouse phantom."""
+"""Ready-made cases: the paper's two, a ball, a mouse phantom and a hot part."""
 
 import shutil
+import subprocess
+import sys
 import tempfile
 from collections.abc import Callable
 from importlib.resources import files
@@ -16,7 +18,7 @@ from soar_fenicsx.case.simulating import simulated
 from soar_fenicsx.case.study import Study
 from soar_fenicsx.errors import InputError, suggest
 from soar_fenicsx.examples.phantom import mouse_mesh
-from soar_fenicsx.examples.photographs import photograph_light
+from soar_fenicsx.examples.photographs import photograph_heat, photograph_light
 from soar_fenicsx.formats.formula import Formula
 from soar_fenicsx.formats.meshes import Ball, MeshArrays, mesh_shape, write_gmsh
 from soar_fenicsx.formats.tables import write_csv
@@ -36,6 +38,12 @@ def _ball() -> MeshArrays:
     return mesh_shape(Ball((0, 0, 0), 1), {"core": Ball((0.2, 0, 0), 0.5)}, 0.1)
 
 
+def _drawn(folder: Path) -> None:
+    """Gmsh has global state, so it gets a process of its own."""
+    command = [sys.executable, "-P", Path(__file__).with_name("draw_part.py"), folder / "part.step"]
+    subprocess.run(command, capture_output=True, check=True)
+
+
 def _tabulate(study: Study) -> None:
     write_csv(study.folder / "data.csv", simulated(study))
 
@@ -46,6 +54,7 @@ _EXAMPLES: dict[str, tuple[Callable[[Path], None], Callable[[Study], None]]] = {
     "example2": (_meshed(SETTINGS[2].mesh), _tabulate),
     "ball": (_meshed(_ball), _tabulate),
     "mouse": (_meshed(mouse_mesh), photograph_light),
+    "heat": (_drawn, photograph_heat),
 }
 
 
@@ -59,7 +68,11 @@ class Example(NamedTuple):
 def write_example(
     name: str, folder: str | PathLike[str], *, comm: MPI.Comm = MPI.COMM_WORLD
 ) -> None:
-    """Write a mesh, data and a case file: "example1", "example2", "ball" or "mouse". Collective."""
+    """Write a body, its data and a case file. Collective.
+
+    Args:
+        name: "example1", "example2", "ball", "mouse" or "heat".
+    """
     if name not in _EXAMPLES:
         raise InputError(f"There is no example '{name}'. {suggest(name, _EXAMPLES)}")
     on_root(comm, lambda: _write(name, Path(folder)))

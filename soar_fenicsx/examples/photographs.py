@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import scipy
 
 from soar_fenicsx.case.simulating import simulated_noise, true_source
 from soar_fenicsx.case.study import Study
@@ -14,6 +15,8 @@ from soar_fenicsx.regularization.operator import Array
 
 # A cooled CCD: read noise in counts, and hits in a long exposure.
 _READ_NOISE, _COSMIC_RAYS = 4.0, 5
+# An uncooled infrared camera: its noise in kelvin, and the blur of its lens in pixels.
+_THERMAL_NOISE, _BLUR = 0.04, 0.7
 
 
 def photograph_light(study: Study) -> None:
@@ -30,6 +33,17 @@ def photograph_light(study: Study) -> None:
             counts.flat[random.choice(counts.size, _COSMIC_RAYS)] += 20_000
             tifffile.imwrite(study.folder / file, counts.round().clip(0, 65535).astype(np.uint16))
     write_csv(study.folder / "data.csv", table)
+
+
+def photograph_heat(study: Study) -> None:
+    """Write a radiometric image of the part before its surroundings, in hundredths of a kelvin."""
+    import tifffile
+
+    [camera], [[sharp]] = study.case.camera, _scene(study, (120, 160))[0]
+    room = study.case.boundary["default"].ambient
+    blurred = scipy.ndimage.gaussian_filter(np.where(np.isnan(sharp), room, sharp), _BLUR)
+    kelvin = np.random.default_rng(0).normal(blurred + 273.15, _THERMAL_NOISE)
+    tifffile.imwrite(study.folder / str(camera.images), np.rint(100 * kelvin).astype(np.uint16))
 
 
 def _scene(study: Study, shape: tuple[int, int]) -> tuple[list[Array], dict[str, Array]]:

@@ -36,8 +36,45 @@ def power(value: float, summary: Summary, digits: int = 3) -> str:
     return f"{number(value, digits)} {summary.get('power_unit') or ''}".strip()
 
 
+def is_light(summary: Summary) -> bool:
+    return summary["data"]["quantity"] in ("exitance", "fluence")
+
+
+def data_unit(summary: Summary) -> str | None:
+    if is_light(summary) and summary.get("power_unit"):
+        return f"{summary['power_unit']} per {summary['unit']}" + "²" * (summary["dimension"] == 3)
+    return summary.get("field_unit")
+
+
 def data_name(summary: Summary) -> str:
-    return with_unit(label(summary["data"]["quantity"]), summary["data"].get("unit"))
+    return with_unit(label(summary["data"]["quantity"]), data_unit(summary))
+
+
+def field_name(summary: Summary) -> str:
+    if is_light(summary):
+        band = summary["peak"]["array"].partition("_")[2]
+        return f"fluence at {band_name(band)}" if band else "fluence"
+    return "field u" if summary["data"]["quantity"] == "g1" else label(summary["data"]["quantity"])
+
+
+def peak_notes(summary: Summary) -> list[str]:
+    """Where the field is highest, and how far that value depends on the width of the sources."""
+    peak, length = summary["peak"], f" {summary['unit']}" if summary["unit"] else ""
+
+    def value(entry: Summary) -> str:
+        digits = 3 + (bool(summary.get("field_unit")) and abs(entry["value"]) >= 100)
+        return f"{number(entry['value'], digits)} {data_unit(summary) or ''}".strip()
+
+    size = summary["mesh"]["measure"] ** (1 / summary["dimension"])
+    where = place({**peak, "extent": size / 5, "position_uncertainty": None}, summary["unit"])
+    notes = [f"The {field_name(summary)} is highest at {where}, with {value(peak)}."]
+    if widths := peak.get("by_width"):
+        cases = (f"{value(each)} for {number(each['width'], 2)}{length}" for each in widths)
+        notes.append(
+            "That peak depends on the width of a source, which the data hardly show. By the "
+            f"standard deviation of a Gaussian it is {', '.join(cases)}."
+        )
+    return notes
 
 
 def band_name(band: str) -> str:

@@ -126,7 +126,7 @@ def fit_figure(saved: Record) -> Picture:
         title = "Measured (dots) and predicted (line)"
         finish(right, title, "angle about the centre (degrees)", name)
     else:
-        _residuals(right, fit, summary["data"].get("unit"))
+        _residuals(right, fit, captions.data_unit(summary))
     return figure
 
 

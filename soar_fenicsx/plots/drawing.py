@@ -14,6 +14,7 @@ from soar_fenicsx.plots.powers import powers_figure
 from soar_fenicsx.plots.renderer import Renderer
 from soar_fenicsx.plots.report import report
 from soar_fenicsx.plots.sheet import Sheet
+from soar_fenicsx.plots.state import field_sheet
 from soar_fenicsx.plots.surface import surface_sheet
 from soar_fenicsx.plots.volume import volume_sheet
 from soar_fenicsx.results.folder import Staging
@@ -68,6 +69,8 @@ def _sheets(saved: Record, anatomy: Anatomy | None) -> dict[str, Callable[[], Sh
         sheets = {"source.png": lambda: volume_sheet(anatomy), "slices.png": sheets["source.png"]}
     if anatomy and not inside(saved.fit).all():
         sheets["surface.png"] = lambda: surface_sheet(anatomy)
+    if saved.field is not None and saved.summary.get("peak"):
+        sheets["field.png"] = lambda: field_sheet(saved)
     if "detection_limit" in saved.grid.point_data and saved.summary["blind"]:
         sheets["blind.png"] = lambda: blind_sheet(saved)
     return sheets

@@ -24,12 +24,12 @@ def source_sheet(saved: Record) -> Sheet:
         if (anatomy := Anatomy(saved)).on_skin:
             return volume_sheet(anatomy)
         scale = Scale.linear(captions.density_name(summary), saved.source)
-        rows = _slices(saved, saved.source, scale, _heart(saved))
+        rows = slices(saved, saved.source, scale, _heart(saved))
         return Sheet(f"{title}: slices through its strongest part", rows, scale)
     fields = {"Reconstructed": saved.source, "True": saved.grid.point_data.get("true_source")}
     shown = {name: values for name, values in fields.items() if values is not None}
     scale = Scale.linear(captions.density_name(summary), np.concatenate(list(shown.values())))
-    panels = [_whole(saved, name * (len(shown) > 1), v, scale) for name, v in shown.items()]
+    panels = [whole(saved, name * (len(shown) > 1), v, scale) for name, v in shown.items()]
     if len(places := captions.positions(summary)) > 1:
         panels[0].annotations.append(lambda axes: captions.number_sources(axes, places))
     notes = captions.source_notes(summary)
@@ -60,9 +60,9 @@ def blind_sheet(saved: Record) -> Sheet:
         log=True,
     )
     if saved.summary["dimension"] == 3:
-        rows = _slices(saved, limit, scale, int(limit.argmax()), blind["power"])
+        rows = slices(saved, limit, scale, int(limit.argmax()), blind["power"])
     else:
-        rows = [[_whole(saved, "", limit, scale, blind["power"])]]
+        rows = [[whole(saved, "", limit, scale, blind["power"])]]
     note = (
         f"A source of power {captions.power(blind['power'], saved.summary, 2)} would go unnoticed "
         f"in {blind['share']:.1%} of the permissible region{' (red line)' * (blind['share'] > 0)}"
@@ -73,7 +73,7 @@ def blind_sheet(saved: Record) -> Sheet:
     return Sheet("What the data cannot see", rows, scale, [note])
 
 
-def _whole(
+def whole(
     saved: Record, title: str, values: np.ndarray, scale: Scale, level: float | None = None
 ) -> Panel:
     soup = np.column_stack([saved.grid.points, values])[saved.grid.cells]
@@ -83,7 +83,7 @@ def _whole(
     return _panel(saved, title, [0, 1], soup, lines, scale, level)
 
 
-def _slices(
+def slices(
     saved: Record, values: np.ndarray, scale: Scale, node: int, level: float | None = None
 ) -> list[list[Panel]]:
     grid, outline, unit = saved.grid, saved.outline, saved.summary["unit"] or ""

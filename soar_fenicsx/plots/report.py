@@ -37,6 +37,8 @@ def report(
         pictures={name: b64encode(pictures[name]).decode() for name in FILES if name in pictures},
         model=_model(anatomy) if anatomy else None,
         unknown=captions.unknown(summary),
+        data_unit=captions.data_unit(summary),
+        peak=captions.peak_notes(summary) if summary.get("peak") else [],
         place=captions.place,
         power=captions.power,
         band_name=captions.band_name,
