@@ -12,6 +12,7 @@ from soar_fenicsx.parallel import reduce
 from soar_fenicsx.pde.equation import SINGULAR, Equation, conductance
 from soar_fenicsx.pde.matrices import Sparse
 from soar_fenicsx.pde.planning import Budget
+from soar_fenicsx.pde.quadratic import quadratic_sensors
 from soar_fenicsx.pde.sensors import Sensors
 from soar_fenicsx.pde.solvers import RealSolver
 from soar_fenicsx.regularization.operator import Array
@@ -53,6 +54,13 @@ class Channel:
         if self.has_flux and reduce(self.body.comm, equation.robin.any()):
             return equation.matrix_on(~self.sensors.measured)
         return equation.matrix
+
+    @cached_property
+    def quadratic(self) -> "Channel":
+        """On quadratic elements. It serves the plain misfit, if no flux is measured."""
+        equation = self.equation.quadratic
+        sensors = quadratic_sensors(self.sensors, equation.surface.body)
+        return Channel(equation, sensors, has_flux=False, relative=self.relative)
 
     @cached_property
     def baseline(self) -> Array | float:
@@ -144,7 +152,7 @@ class Channel:
             )
         if self.equation.grounded:
             load = load - total / (size or 1.0) * abs(load)
-        load, known = self.equation.strength * load, self.known_load([readings])
+        load, known = self.equation.strength * self.body.lift(load), self.known_load([readings])
         state = self.real_solver(Budget()).solve(load if known is None else load + known)
         values = self.baseline + self.sensors.gather(self.sensors.sample(state)[:, 0])
         return values - values.mean() if self.relative else values

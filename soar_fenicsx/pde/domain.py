@@ -103,6 +103,17 @@ class Domain:
         rows = Rows(np.arange(count + 1) * width, self.to_global[nodes].ravel(), values)
         return Sparse.from_rows(rows, self.owned, self.comm)
 
+    def lift(self, loads: Array) -> Array:
+        """From loads on the corners of the cells to those of these elements."""
+        return loads
+
+    def lower(self, block: Array) -> Array:
+        """The transpose of that."""
+        return block
+
+    def at_corners(self, block: Array) -> Array:
+        return block
+
     def midpoints(self) -> Array:
         """Of the local cells."""
         every = np.arange(len(self.space.dofmap.list), dtype=np.int32)

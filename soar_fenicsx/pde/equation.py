@@ -1,6 +1,7 @@
 """An elliptic equation with its boundary conditions, and the solvers that it owns."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import cast
 
@@ -16,6 +17,7 @@ from soar_fenicsx.pde.forms import BilinearForm
 from soar_fenicsx.pde.matrices import Sparse, free_dropped
 from soar_fenicsx.pde.parts import separate_parts
 from soar_fenicsx.pde.planning import Budget
+from soar_fenicsx.pde.quadratic import QuadraticSurface
 from soar_fenicsx.pde.sensors import Sensors
 from soar_fenicsx.pde.solvers import RealSolver, Solver
 from soar_fenicsx.pde.surface import Surface
@@ -56,6 +58,7 @@ class Equation:
         self.conditions = (
             robin if isinstance(robin, Conditions) else Conditions.plain(surface, robin)
         )
+        self.diffusion, self.reaction = diffusion, reaction
         unit = form is None and np.all(diffusion == 1) and np.all(reaction == 1)
         self.has_unit_coefficients = not reduce(body.comm, not unit)
         if form is None:
@@ -71,6 +74,26 @@ class Equation:
     @property
     def robin(self) -> Array:
         return self.conditions.robin
+
+    @cached_property
+    def quadratic(self) -> "Equation":
+        """The same on quadratic elements, if it has no form of a user. They share their cost."""
+        surface, conditions = QuadraticSurface(self.surface), self.conditions
+        between = surface.body.interpolation(np.nan_to_num(conditions.values)[:, None])[:, 0]
+        values = np.where(
+            surface.mass(conditions.fixed).diagonal() > 1e-12 * surface.whole_mass.diagonal(),
+            between,
+            np.nan,
+        )
+        equation = Equation(
+            surface,
+            diffusion=self.diffusion,
+            reaction=self.reaction,
+            robin=replace(conditions, values=values),
+            strength=self.strength,
+        )
+        equation.cost = self.cost
+        return equation
 
     def robin_at(self, sensors: Sensors) -> np.ndarray:
         """β at every point of the sensors."""
@@ -185,7 +208,7 @@ def conductance(matrix: Sparse, surface: Surface) -> float:
     moments = np.vecdot(x, matrix(x)) - matrix(squares[:, None])[:, 0] / 2
     moments -= squares * matrix.row_sums() / 2
     moments = np.maximum(
-        moments, 0.01 * abs(matrix.diagonal()) * body.volumes ** (2 / body.dimension)
+        moments, 0.01 * abs(matrix.diagonal()) * abs(body.volumes) ** (2 / body.dimension)
     )
     moment, volume = reduce(body.comm, [moments[nodes].sum(), body.volumes[nodes].sum()])
     return float(moment / volume / body.dimension) / body.radius

@@ -41,10 +41,13 @@ class Residual(Operator):
         return self.respond(self.load(sources))
 
     def load(self, sources: Array) -> Array:
-        return self.channel.equation.strength * self.source_space.load(sources)
+        return self.channel.equation.strength * self.channel.body.lift(
+            self.source_space.load(sources)
+        )
 
     def adjoint(self, data: Array) -> Array:
-        return self.channel.equation.strength * self.source_space.gradient(self.pull_back(data)[0])
+        state = self.channel.body.lower(self.pull_back(data)[0])
+        return self.channel.equation.strength * self.source_space.gradient(state)
 
     def right_side(self, values: Array, flux_load: Array | None = None) -> Array:
         """y, from g1 at this rank's sensors and the load of g2."""

@@ -83,7 +83,8 @@ class StationaryModel:
                 levels = np.array([np.mean(r.offset) for r in readings[columns]])
                 block += levels - channel.sensors.gather(channel.sensors.sample(block)).mean(axis=0)
             name = f"u_{readings[0].band}" if len(self.channels) > 1 else "u"
-            named[name] = block.reshape(state.shape)
+            block = channel.body.at_corners(block)
+            named[name] = block if state.ndim > 1 else block[:, 0]
         return named
 
     def _added(self, source: Array) -> list[Array]:
@@ -149,7 +150,7 @@ class StationaryModel:
     @cached_property
     def _sourceless(self) -> list[Array]:
         """Each channel's state from g2 and, with a blend, from g1."""
-        zeros = self.support.whole.l2.zeros(len(self.data))
+        zeros = self.channels[0].body.l2.zeros(len(self.data))
         triples = zip(self._boundaries, self._values, self._loads, strict=True)
         return [b.state(zeros if load is None else load, values) for b, values, load in triples]
 

@@ -79,17 +79,23 @@ class Surface:
 
     def mass(self, weights: np.ndarray) -> Sparse:
         """∫ weight u v, for a weight on each facet."""
-        layer, cells = self.facets.layer, self.facets.cells
+        layer, facets = self.facets.layer, self.facets
+        on_layer = self._in_turns(weights, layer.domain, facets.cells, facets.indices)
+        return layer.restriction.transposed() @ on_layer @ layer.restriction
+
+    def _in_turns(
+        self, weights: np.ndarray, domain: Domain, cells: np.ndarray, numbers: np.ndarray
+    ) -> Sparse:
+        """A form takes its weight from the cell, so facets of one cell that differ take turns."""
         left, parts = np.flatnonzero(weights), list[Sparse]()
-        # A form takes its weight from the cell, so facets of one cell that differ go in turns.
         while not parts or reduce(self.comm, len(left)):
-            on_cells = np.zeros(layer.domain.owned_cells)
+            on_cells = np.zeros(len(domain.space.dofmap.list))
             on_cells[cells[left]] = weights[left]
             served = on_cells[cells[left]] == weights[left]
-            function = forms.cell_function(layer.domain.cells, on_cells)
-            facets, left = self.facets.indices[left[served]], left[~served]
-            parts.append(Sparse.assemble(forms.boundary_mass(layer.domain.space, facets, function)))
-        return layer.restriction.transposed() @ sum(parts[1:], parts[0]) @ layer.restriction
+            function = forms.cell_function(domain.cells, on_cells)
+            facets, left = numbers[left[served]], left[~served]
+            parts.append(Sparse.assemble(forms.boundary_mass(domain.space, facets, function)))
+        return sum(parts[1:], parts[0])
 
     @cached_property
     def whole_mass(self) -> Sparse:

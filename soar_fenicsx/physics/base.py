@@ -82,7 +82,7 @@ class BodyProblem(ABC):
 
     def respond(self, source: Array) -> Array:
         """The readings of a source on Ω0, laid out as the problem takes its data."""
-        pairs = zip(self.channels, self.data.channels, strict=True)
+        pairs = zip(map(self._finest, self.channels), self.data.channels, strict=True)
         load = self.support.region.extend(self.support.l2.gram(source[:, None]))
         values = self._as_given([r.scale * channel.forward(load, r) for channel, r in pairs])
         return values if self.order is None else values[self.order]
@@ -91,8 +91,12 @@ class BodyProblem(ABC):
         """What the boundary conditions alone give, likewise."""
         if not self.channels[0].equation.is_driven or self.channels[0].relative:
             return 0.0
-        values = self._as_given([np.asarray(channel.baseline) for channel in self.channels])
+        values = self._as_given([np.asarray(self._finest(c).baseline) for c in self.channels])
         return values if self.order is None else values[self.order]
+
+    def _finest(self, channel: Channel) -> Channel:
+        """The most accurate one that a single solve can afford."""
+        return channel
 
     @abstractmethod
     def _as_given(self, columns: list[Array]) -> Array:

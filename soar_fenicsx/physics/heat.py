@@ -1,21 +1,30 @@
 """Find the sources of heat in a part from temperatures on it or in it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Self
 
+import numpy as np
 from dolfinx.mesh import Mesh, MeshTags
 from numpy.typing import ArrayLike
 
 from soar_fenicsx.errors import InputError, naming
 from soar_fenicsx.formats import units
 from soar_fenicsx.parallel import reduce
+from soar_fenicsx.pde.channel import Channel
 from soar_fenicsx.pde.conditions import Boundaries, by_part, conditions_on
 from soar_fenicsx.pde.equation import Equation
 from soar_fenicsx.pde.sampling import Region, Values, check_tags
+from soar_fenicsx.pde.stationary import StationaryModel
 from soar_fenicsx.pde.tensors import Tensor, diffusion_values
 from soar_fenicsx.physics.sensed import Reference, SensedProblem
 from soar_fenicsx.seam.kind import Kind
+from soar_fenicsx.seam.model import Model, Work
 from soar_fenicsx.seam.readings import NoiseModel
+
+# By dimension: up to so many nodes, quadratic elements cost seconds, or minutes and gigabytes.
+_COARSE, _AFFORDABLE = {2: 100_000, 3: 12_000}, {2: 1_000_000, 3: 120_000}
+# Linear elements lock noticeably beyond this ratio of conductivities.
+_LOCKING = 3
 
 HEAT = Kind(
     name="heat",
@@ -99,6 +108,8 @@ class HeatProblem(SensedProblem):
                 "convection and ambient, or a temperature."
             )
         k = diffusion_values("conductivity", conductivity, body, cell_tags)
+        spans = np.linalg.eigvalsh(k) if k.ndim > 1 else k[:, None]
+        self._locks = bool(reduce(body.comm, (spans[:, -1] > _LOCKING * spans[:, 0]).any()))
         equation = Equation(
             surface,
             diffusion=k * metres ** (body.dimension - 2),
@@ -118,3 +129,17 @@ class HeatProblem(SensedProblem):
     ) -> Self:
         """The problem with other temperatures, by default at the same points, and its set-up."""
         return self._with(temperatures, flux, sigma, points)
+
+    def model(self, batch: Sequence[Self], work: Work) -> Model:
+        [channel], data = self.channels, [each.data for each in batch]
+        if work.formulation == "boundary":
+            channel = self._fitted(channel)
+        return StationaryModel(self.support, [channel], data, work)
+
+    def _fitted(self, channel: Channel) -> Channel:
+        wanted = self._locks or self.support.size <= _COARSE[self.support.dimension]
+        return self._finest(channel) if wanted else channel
+
+    def _finest(self, channel: Channel) -> Channel:
+        affordable = self.support.size <= _AFFORDABLE[self.support.dimension]
+        return channel.quadratic if affordable and not channel.has_flux else channel

@@ -82,7 +82,7 @@ class SensedProblem(BodyProblem):
         sampled = {name: self._sampled(name, each, channel.sensors) for name, each in given.items()}
         if sigma is not None:
             check_sign("sigma", sampled["sigma"], self.support.comm, or_zero=False)
-        offset, buried = channel.baseline, channel.sensors.location.buried
+        offset, buried = self._fitted(channel).baseline, channel.sensors.location.buried
         if self._relative:
             offset = offset + np.mean(sampled[first] - offset)
         readings = Readings(
@@ -94,6 +94,10 @@ class SensedProblem(BodyProblem):
             inside=buried if buried is not None and buried.any() else None,
         )
         self.data = DataSet([readings], self._noise)
+
+    def _fitted(self, channel: Channel) -> Channel:
+        """The one by which the plain misfit is computed."""
+        return channel
 
     def _channel(self, has_flux: bool) -> tuple[Channel, np.ndarray]:
         """The channel of the points that are not masked, and which points it uses."""
