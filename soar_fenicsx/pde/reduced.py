@@ -45,7 +45,7 @@ class Reduced:
     def _adjoints(self, part: Levelled, labels: Indices, span: slice) -> Array:
         """W. The table holds it already, if a source may lie at any node."""
         table, residual = self.table, part.residual
-        if self.region.domain is self.region.body:
+        if self.region.domain is residual.channel.body:
             rows = 1 / (table.volumes * residual.channel.equation.strength)
             return np.einsum("nb,n,b->nb", table.columns[:, span], rows, 1 / table.weights[span])
         members = labels[residual.sensors.rows, None] == np.arange(span.start, span.stop)

@@ -31,8 +31,6 @@ ELLIPTIC = Kind(
     tolerated_misfit=0.05,  # what a coarse mesh leaves
     negligible_misfit=0.025,  # half of that
     plateau=None,
-    demanded=0.6,  # a source that explains less may only mend the mesh's error
-    model_error=0.03,  # about the negligible misfit
 )
 
 

@@ -16,6 +16,8 @@ from soar_fenicsx.pde.equation import Equation
 from soar_fenicsx.pde.sampling import Region, Values, check_tags
 from soar_fenicsx.pde.stationary import StationaryModel
 from soar_fenicsx.pde.tensors import Tensor, diffusion_values
+from soar_fenicsx.pde.uncertain import UncertainModel, checked_spreads
+from soar_fenicsx.physics.conduction import SPREADS, UncertainConduction
 from soar_fenicsx.physics.sensed import Reference, SensedProblem
 from soar_fenicsx.seam.kind import Kind
 from soar_fenicsx.seam.model import Model, Work
@@ -34,8 +36,6 @@ HEAT = Kind(
     tolerated_misfit=0.05,  # what a coarse mesh leaves
     negligible_misfit=0.005,  # a camera resolves a few thousandths of a rise of 10 K
     plateau=0.15,  # later steps only sharpen the hills
-    demanded=0.6,  # a source that explains less may only mend the mesh's error
-    model_error=0.005,  # about the negligible misfit
 )
 
 
@@ -60,6 +60,8 @@ class HeatProblem(SensedProblem):
         noise: The standard deviation as a fraction of the rise that the sources cause, if known.
         noise_floor: One on top of that, as a fraction of the largest rise.
         sigma: Instead of these, the standard deviation in K.
+        uncertainty: Standard deviations of the logarithms of "conductivity" (0.04) and
+            "convection" (0.3), which are fitted with compact sources. Zero means exact.
         cell_tags: For a conductivity by tag, and to say which region a source lies in.
         facet_tags: For `boundaries`.
         region_names: Names of the cell tags.
@@ -86,6 +88,7 @@ class HeatProblem(SensedProblem):
         noise: float | None = None,
         noise_floor: float | None = None,
         sigma: Values | None = None,
+        uncertainty: Mapping[str, float] | None = None,
         cell_tags: MeshTags | None = None,
         facet_tags: MeshTags | None = None,
         region_names: Mapping[int, str] | None = None,
@@ -116,6 +119,8 @@ class HeatProblem(SensedProblem):
             reaction=0.0,
             robin=conditions.scaled(self._flux_factor),
         )
+        self._spreads = checked_spreads(uncertainty, SPREADS)
+        self._conductions: dict[Equation, UncertainConduction] = {}
         self._set_up(equation, NoiseModel(noise, noise_floor, additive=True), reference, facet_tags)
         self._measure(temperatures, flux, sigma, points)
 
@@ -134,7 +139,17 @@ class HeatProblem(SensedProblem):
         [channel], data = self.channels, [each.data for each in batch]
         if work.formulation == "boundary":
             channel = self._fitted(channel)
-        return StationaryModel(self.support, [channel], data, work)
+        if channel.has_flux or not any(self._spreads.values()):
+            return StationaryModel(self.support, [channel], data, work)
+        fresh = UncertainConduction(self.support, channel.equation, self._spreads)
+        conduction = self._conductions.setdefault(channel.equation, fresh)
+        return UncertainModel(
+            self.support,
+            [channel],
+            data,
+            work,
+            lambda: (conduction.spreads, [conduction.dependence]),
+        )
 
     def _fitted(self, channel: Channel) -> Channel:
         wanted = self._locks or self.support.size <= _COARSE[self.support.dimension]
