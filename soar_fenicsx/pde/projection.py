@@ -105,7 +105,7 @@ class Projection:
 
     def pose(self, powers: Array, bins: Array) -> None:
         """Take shapes with these nodal powers and stated bins for the right-hand sides."""
-        self._right = np.hstack([self._drives, self._load(powers)])
+        self._right = np.hstack([self._drives, self._channel.equation.strength * powers])
         self.sides = self.basis.space.products(self.basis.vectors, self._right)
         self.stated = np.hstack([self._driven, bins])
 
@@ -124,16 +124,13 @@ class Projection:
         """u for some nodal powers, which a mixture of the columns of `solve` comes near to."""
         space, times = self.basis.space, partial(self.equation.pieces.times, factors[:-1, None])
         state = combine(self.basis.vectors, self.solve(factors)[0] @ mixture[:, None])
-        residual = factors[-1] * self._load(powers) - times(state)
+        residual = factors[-1] * self._channel.equation.strength * powers - times(state)
         residual += self._drives @ (factors[: self._drives.shape[1], None] - 1)
         for _ in range(_POLISHES):
             image = times(step := self._solve(residual))
             length = divide(space.inner(step, residual), space.inner(step, image))
             state, residual = state + length * step, residual - length * image
         return state[:, 0]
-
-    def _load(self, powers: Array) -> Array:
-        return self._channel.equation.strength * self._channel.body.lift(powers)
 
     def _residuals(self, factors: Array, scales: Array) -> Array:
         """What the states that are still rough leave of their equations."""

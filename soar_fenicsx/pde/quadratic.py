@@ -34,6 +34,7 @@ class QuadraticDomain(Domain):
         self._ends = np.zeros((len(self.to_global), 2), dtype=np.int64)
         self._ends[table] = linear.space.dofmap.list[:, [2 * c for c in corners] + edges]
         self.local_points = linear.local_points[self._ends].mean(axis=1)
+        self.on_edges = np.ptp(self._ends[: self.owned], axis=1) > 0
         self.points = self.local_points[: self.owned]
         names = np.sort(linear.with_ghosts(linear.ids)[self._ends[: self.owned]]).astype(np.int64)
         self.ids = names[:, 1] * (names[:, 1] + 1) // 2 + names[:, 0]

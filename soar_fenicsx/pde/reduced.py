@@ -33,6 +33,7 @@ class Reduced:
         named: Callable[[Sequence[Array]], dict[str, Array]],
     ) -> None:
         self.spreads, self.table, self.region, self.named = spreads, table, body.region, named
+        self.extend = body.region.extend
         labels = np.split(
             table.labels, np.cumsum([len(p.residual.sensors.points) for p in parts])[:-1]
         )
@@ -45,15 +46,13 @@ class Reduced:
     def _adjoints(self, part: Levelled, labels: Indices, span: slice) -> Array:
         """W. The table holds it already, if a source may lie at any node."""
         table, residual = self.table, part.residual
-        if self.region.domain is residual.channel.body:
+        if self.region.domain is self.region.body:
             rows = 1 / (table.volumes * residual.channel.equation.strength)
             return np.einsum("nb,n,b->nb", table.columns[:, span], rows, 1 / table.weights[span])
-        members = labels[residual.sensors.rows, None] == np.arange(span.start, span.stop)
-        means = part.levelled(members / table.counts[span])
-        return residual.solver.solve(residual.sensors.sample.transposed_times(means))
+        return adjoint_states(part, labels, table, span)
 
     def attend(self, logs: Array, loads: Loads, amplitudes: Array, deviations: Array) -> None:
-        self.stated, powers = self.table.respond(loads), self.region.extend(loads.toarray())
+        self.stated, powers = self.table.respond(loads), self.extend(loads.toarray())
         spreads, mixture = np.array(list(self.spreads.values())), np.append(1, amplitudes)
         for channel, span in zip(self.channels, self.spans, strict=True):
             channel.pose(powers, self.stated[span])
@@ -66,6 +65,14 @@ class Reduced:
 
     def at(self, logs: Array) -> "_Solved":
         return _Solved(self, logs)
+
+
+def adjoint_states(part: Levelled, labels: Indices, table: Table, span: slice) -> Array:
+    """W, for the bins of one channel."""
+    residual = part.residual
+    members = labels[residual.sensors.rows, None] == np.arange(span.start, span.stop)
+    means = part.levelled(members / table.counts[span])
+    return residual.solver.solve(residual.sensors.sample.transposed_times(means))
 
 
 class _Solved:
@@ -108,5 +115,5 @@ class _Solved:
 
     def state(self, loads: Loads, amplitudes: Array) -> dict[str, Array]:
         model, mixture = self._model, np.append(1, self._expanded(loads)[0] @ amplitudes[:, 0])
-        powers = model.region.extend(loads @ amplitudes)
+        powers = model.extend(loads @ amplitudes)
         return model.named([channel.state(f, mixture, powers) for channel, f in self._channels])

@@ -6,7 +6,9 @@ from numbers import Real
 from soar_fenicsx.errors import InputError, suggest
 from soar_fenicsx.pde.body import Body
 from soar_fenicsx.pde.channel import Channel
+from soar_fenicsx.pde.midpoints import ReducedOnMidpoints
 from soar_fenicsx.pde.projection import Dependence
+from soar_fenicsx.pde.quadratic import QuadraticDomain
 from soar_fenicsx.pde.reduced import Reduced
 from soar_fenicsx.pde.stationary import StationaryModel
 from soar_fenicsx.seam.compact import Table
@@ -37,6 +39,9 @@ class UncertainModel(StationaryModel):
 
     def responses(self, table: Table) -> Reduced:
         spreads, dependences = self._coefficients()
+        if isinstance(self.channels[0].body, QuadraticDomain):
+            [part], [dependence] = self._misfit.parts, dependences
+            return ReducedOnMidpoints(self.support, part, dependence, table, spreads, self.named)
         return Reduced(self.support, self._misfit.parts, dependences, table, spreads, self.named)
 
 

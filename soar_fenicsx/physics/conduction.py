@@ -22,7 +22,7 @@ from soar_fenicsx.regularization.operator import Array
 
 # A judgement: data sheets give a conductivity to a few per cent, and correlations for convection
 # hold to some tens.
-SPREADS = {"conductivity": 0.04, "convection": 0.3}
+SPREADS = {"conductivity": 0.03, "convection": 0.3}
 # With more regions than this, the smallest share one factor.
 _MOST_REGIONS = 8
 # Eigenvalues nearer than this ratio count as equal.

@@ -60,7 +60,7 @@ class HeatProblem(SensedProblem):
         noise: The standard deviation as a fraction of the rise that the sources cause, if known.
         noise_floor: One on top of that, as a fraction of the largest rise.
         sigma: Instead of these, the standard deviation in K.
-        uncertainty: Standard deviations of the logarithms of "conductivity" (0.04) and
+        uncertainty: Standard deviations of the logarithms of "conductivity" (0.03) and
             "convection" (0.3), which are fitted with compact sources. Zero means exact.
         cell_tags: For a conductivity by tag, and to say which region a source lies in.
         facet_tags: For `boundaries`.
@@ -139,7 +139,7 @@ class HeatProblem(SensedProblem):
         [channel], data = self.channels, [each.data for each in batch]
         if work.formulation == "boundary":
             channel = self._fitted(channel)
-        if channel.has_flux or not any(self._spreads.values()):
+        if channel.has_flux:
             return StationaryModel(self.support, [channel], data, work)
         fresh = UncertainConduction(self.support, channel.equation, self._spreads)
         conduction = self._conductions.setdefault(channel.equation, fresh)

@@ -154,3 +154,23 @@ class Refinable(Protocol):
     """A model of one data set that can respond to compact sources."""
 
     def responses(self, table: Table) -> Responses: ...
+
+
+class Nodes(Protocol):
+    """Places for compact sources, finer than the model's support and with the same attributes."""
+
+    @property
+    def volumes(self) -> Array: ...
+
+    def coarsened(self, powers: Array) -> Array:
+        """The powers on the support's nodes that have the same sum and centroid."""
+
+
+@runtime_checkable
+class Finer(Protocol):
+    """`Responses` whose loads, and whose table, are on nodes of their own."""
+
+    @property
+    def nodes(self) -> Nodes: ...
+    @property
+    def table(self) -> Table: ...

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from soar_fenicsx.parallel import reduce
 from soar_fenicsx.regularization.operator import Array
 from soar_fenicsx.regularization.progress import Watch
 from soar_fenicsx.regularization.stopping import Plateau
-from soar_fenicsx.seam.compact import Refinable
+from soar_fenicsx.seam.compact import Finer, Refinable
 from soar_fenicsx.seam.model import Model, gathered
 from soar_fenicsx.seam.support import Support
 
@@ -40,6 +41,8 @@ def _focused(model: Model, field: SourceField, plan: Plan, watch: Watch) -> Find
     hills = measure_hills(support, source, basins(support, source), True, sensitivity.visibility)
     table, data = sensitivity.table, model.data[0]
     responses = model.responses(table) if isinstance(model, Refinable) else Exact(model, table)
+    if isinstance(responses, Finer):
+        table, support = responses.table, cast(Support, responses.nodes)
     proposals = hills.positions[:_PROPOSED]
     found = explain(responses, table, support, data, plan.kind.errors, proposals, plan.upper)
     reasons = list(doubts.model_doubts(found, plan.kind.advice))
@@ -56,9 +59,13 @@ def _as_spots(
 ) -> Findings:
     fit, support, data = found.fit, model.support, model.data[0]
     sources, power = intervals.sources(fit, data.position_error), float(fit.powers.sum())
-    limit = visibility.limit_beside_spots(fit.task)
+    density, limit = fit.density, visibility.limit_beside_spots(fit.task)
+    if isinstance(fit.task.model, Finer):
+        nodes = fit.task.model.nodes
+        density = nodes.coarsened(density * nodes.volumes) / support.volumes
+        limit = nodes.coarsened(limit * nodes.volumes) / nodes.coarsened(nodes.volumes)
     return Findings(
-        source=np.minimum(fit.density, plan.upper),
+        source=np.minimum(density, plan.upper),
         sources=sources,
         total_power=power,
         predicted=found.readings,
