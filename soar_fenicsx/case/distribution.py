@@ -28,7 +28,7 @@ class LoadedMesh:
         cell_labels: One for each local cell.
         facets: The tagged local facets in ascending order, those shared with other ranks too.
         node_optics: μa, D and the refractive index for each row of `mesh.geometry.x`, if known.
-        unit: Of the coordinates, "mm", "cm" or "m", if the mesh's file states one.
+        unit: Of the coordinates, if the mesh's file states one.
     """
 
     mesh: dolfinx.mesh.Mesh

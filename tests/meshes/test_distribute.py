@@ -16,7 +16,7 @@ from soar_fenicsx.case.distribution import load_mesh
 from soar_fenicsx.formats.meshes import read_mesh
 
 SLICED = ["dolfinx", "solid", "facet file", "cell file", "plane", "tiny", "two arrays"]
-SERIAL = ["hexahedra", "repeated", "unmerged", "raised", "renumbered", "optics", "tiny vtu"]
+SERIAL = ["hexahedra", "repeated", "unmerged", "raised", "renumbered", "optics", "tiny medit"]
 REFUSED = {"flat": "zero size", "surface": "only a surface", "missing": "does not exist"}
 
 
@@ -52,7 +52,7 @@ def jobs(samples, tmp_path_factory):
         "raised": (write("i.xdmf", plane + 1, triangles, "triangle"), None),
         "renumbered": (solid, write("j.xdmf", *backwards)),
         "optics": (str(folder / "a.mat"), None),
-        "tiny vtu": (write("k.vtu", points, cells[:1]), None),
+        "tiny medit": (write("k.mesh", points, cells[:1]), None),
         "flat": (write("l.xdmf", points, np.vstack([cells, [1, 2, 3, 4]])), None),
         "surface": (write("m.xdmf", points, cells[:, :3], "triangle"), None),
         "missing": (str(folder / "nothing.xdmf"), None),

@@ -133,7 +133,7 @@ def test_gmsh_reads_what_is_written(model, tmp_path):
 
 @pytest.mark.parametrize("binary", [0, 1])
 @pytest.mark.parametrize(("name", "cuts"), [("a.msh", 40), ("a.msh2", 40), ("a.vtk", 2)])
-def test_a_file_cut_short_is_refused(model, tmp_path, capfd, name, cuts, binary):
+def test_a_file_cut_short_is_refused(model, scripts_here, tmp_path, capfd, name, cuts, binary):
     path = save(tmp_path / name, Binary=binary)
     data = path.read_bytes()
     for length in range(len(data) - 20, 20, -len(data) // cuts):

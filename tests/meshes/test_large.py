@@ -4,7 +4,7 @@ from mpi4py import MPI
 
 import h5py
 import pytest
-from launch import python, soar
+from launch import python, soar, soar_here
 
 from soar_fenicsx.case import schema
 from soar_fenicsx.case.distribution import load_mesh
@@ -13,6 +13,8 @@ from soar_fenicsx.case.study import Study
 from soar_fenicsx.errors import InputError
 from soar_fenicsx.formats.meshes import limits, read_mesh, shapes
 from soar_fenicsx.runtime import memory
+
+pytestmark = pytest.mark.usefixtures("scripts_here")
 
 NODES = 2_000_000_000
 XDMF = f"""<Xdmf Version="3.0"><Domain><Grid>
@@ -46,7 +48,7 @@ def enormous(tmp_path):
 def test_too_large_for_the_memory_is_seen_from_the_header(enormous, ranks):
     (enormous.parent / "d.csv").write_text("x,y,z,g1\n0,0,0,1\n1,0,0,1\n")
     (case := enormous.parent / "case.toml").write_text('mesh.file="m.xdmf"\ndata.file="d.csv"')
-    run = soar("check", case, ranks=ranks)
+    run = soar("check", case, ranks=ranks) if ranks > 1 else soar_here("check", case)
     assert run.returncode == 2
     assert run.stderr.count("A mesh of 2,000,000,000 nodes needs about 8,000 GB of memory") == 1
 
@@ -56,11 +58,13 @@ def test_one_process_does_not_read_past_its_limit(enormous):
         read_mesh(enormous)
 
 
-def test_the_limits_hold_for_each_rank(samples, tmp_path):
+def test_the_limits_hold_for_each_rank(samples, tmp_path, monkeypatch):
     path = samples.write(tmp_path / "m.xdmf", *samples.tetrahedra(3))
     assert path.with_suffix(".h5").stat().st_size > 4000
-    assert "more than the limit" in python("-c", LIMITED, path).stderr
     assert python("-c", LIMITED, path, ranks=2).stdout.split() == ["324", "324"]
+    monkeypatch.setattr("soar_fenicsx.formats.meshes.readers.xdmf_file.MAX_BYTES", 4000)
+    with pytest.raises(InputError, match="more than the limit"):
+        load_mesh(MPI.COMM_SELF, path)
 
 
 def test_a_large_hdf5_file_may_hold_a_small_mesh(samples, tmp_path):

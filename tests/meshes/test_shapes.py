@@ -11,7 +11,7 @@ from soar_fenicsx.formats.meshes import Ball, Box, Cylinder, Ellipsoid, describe
 SQUARE = Box((0, 0), (1, 1))
 
 
-def test_inclusions_are_clipped_and_later_ones_win(measures):
+def test_inclusions_are_clipped_and_later_ones_win(scripts_here, measures):
     inclusions = {"wide": Box((1, -1), (9, 9)), "narrow": Box((0.5, 0), (1.5, 1))}
     mesh = mesh_shape(Box((0, 0), (3, 1)), inclusions, None)
     assert list(measures(mesh).items()) == [("wide", 1.5), ("narrow", 1), ("background", 0.5)]
@@ -64,6 +64,6 @@ def test_a_callers_gmsh_session_is_left_alone(capfd):
         (Cylinder((0, 0), (0, 1), 1), {}, None, "needs 3 coordinates"),
     ],
 )
-def test_refusals(body, inclusions, size, cause):
+def test_refusals(scripts_here, body, inclusions, size, cause):
     with pytest.raises(InputError, match=cause):
         mesh_shape(body, inclusions, size)

@@ -175,6 +175,7 @@ def test_step_solids_are_regions_and_names_are_kept(step, measures):
         (".MILLI.", None, "mm", 3),
         ("$", None, "m", 3),
         ("$", "cm", "cm", 300),
+        (".MILLI.", "µm", "um", 3000),
         (".MICRO.", None, "mm", 0.003),
     ],
 )
@@ -193,6 +194,7 @@ def test_regions_in_a_cad_solid(step, tmp_path, measures):
         assert measures(mesh, "boundaries") == measures(mesh_body(step, {}, 0.5), "boundaries")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["a.step", "a.brep"])
 def test_a_cone(tmp_path, name):
     mesh = mesh_body(cad(tmp_path / name, lambda occ: occ.addCone(0, 0, 0, 0, 0, 20, 8, 0)), {}, 3)

@@ -2,9 +2,14 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from soar_fenicsx.case.schema.base import Point, Positive, Table
+
+Unit = Annotated[
+    Literal["mm", "cm", "m", "um", "in"],
+    BeforeValidator(lambda unit: "um" if unit in ("µm", "μm") else unit),
+]
 
 
 class Sphere(Table):
@@ -41,7 +46,7 @@ class Mesh(Shape):
     voxel_size: Positive | list[Positive] | None = None
     regions: dict[str, Shape] = {}
     size: Positive | None = None
-    unit: Literal["mm", "cm", "m"] | None = None
+    unit: Unit | None = None
 
 
 class Source(Table):

@@ -12,7 +12,7 @@ type Floats = NDArray[np.float64]
 type Indices = NDArray[np.int64]
 type Labels = NDArray[np.int32]
 
-MILLIMETRES = {"mm": 1.0, "cm": 10.0, "m": 1000.0}
+MILLIMETRES = {"um": 1e-3, "mm": 1.0, "cm": 10.0, "in": 25.4, "m": 1000.0}
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class MeshArrays:
     Attributes:
         facets: The tagged facets only, interior ones included.
         node_optics: μa, D and the refractive index at each point, if the file holds them.
-        unit: Of the coordinates, "mm", "cm" or "m", if the file states one.
+        unit: Of the coordinates, if the file states one.
     """
 
     points: Floats
