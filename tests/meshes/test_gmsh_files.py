@@ -79,25 +79,20 @@ def test_repeated_sections_remarks_and_views(file, measures):
         assert measures(file("a.msh", text)) == {7: 0.5, 8: 0.5}
 
 
-@pytest.mark.parametrize(("name", "metre"), [("a.med", None), ("a.unv", "1.0D+02")])
-def test_formats_that_gmsh_converts(scripts_here, measures, tmp_path, name, metre):
-    gmsh.initialize(readConfigFiles=False, interruptible=False)
-    gmsh.option.setNumber("General.Terminal", 0)
+@pytest.mark.parametrize("order", [1, 2])
+def test_universal_files(model, measures, tmp_path, order):
+    gmsh.clear()
     gmsh.model.occ.addBox(0, 0, 0, 1, 2, 3)
     gmsh.model.occ.synchronize()
     gmsh.model.addPhysicalGroup(3, [1], 5, "steel")
     gmsh.model.addPhysicalGroup(2, [1], 6, "inlet")
-    gmsh.option.setNumber("Mesh.MeshSizeMin", 3)
     gmsh.model.mesh.generate(3)
-    path = save(tmp_path / name)
-    gmsh.finalize()
-    if metre:
-        path.write_text(
-            f"    -1\n   164\n  6 cm 2\n {metre} 1.0 1.0\n 273.15\n    -1\n{path.read_text()}"
-        )
+    gmsh.model.mesh.setOrder(order)
+    path = save(tmp_path / "a.unv")
+    units = "    -1\n   164\n  6 cm 2\n 1.0D+02 1.0 1.0\n 273.15\n    -1\n"
+    path.write_text(units + path.read_text())
     mesh = read_mesh(path).in_unit("cm")
     assert (measures(mesh), measures(mesh, "boundaries")) == ({"steel": 6}, {"inlet": 6})
-    assert mesh.unit == (metre and "cm")
 
 
 def test_cells_outside_physical_groups(model, measures, tmp_path):

@@ -133,6 +133,16 @@ def test_solids_are_joined_where_they_share_triangles(tmp_path, measures):
         read_mesh(stl(tmp_path / "a.stl", left=left * [1, -1, 1] + [0, 1, 0], right=right))
 
 
+def test_surfaces_that_nearly_touch_keep_their_creases(tmp_path, measures):
+    outer = pyvista.Icosphere(nsub=1)
+    inner = outer.scale(0.998)
+    outer.save(tmp_path / "a.stl")
+    inner.save(tmp_path / "b.stl")
+    with pytest.warns(SoarWarning, match="keeps every crease"):
+        found = measures(mesh_body(tmp_path / "a.stl", {"core": tmp_path / "b.stl"}, 0.4))
+    assert found["background"] == pytest.approx(outer.volume - inner.volume, rel=1e-3)
+
+
 def test_a_hole_is_located(tmp_path):
     corners = box(0, 2, 0, 4, 0, 6)
     with pytest.raises(InputError, match=r"not closed.*4 edges round \(1, 2, 6\)"):

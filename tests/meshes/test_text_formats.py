@@ -159,6 +159,12 @@ def test_tetgen_and_triangle(samples, file, measures, first, dim):
     assert measures(path.with_suffix(".ele"), "boundaries") == {-4: 1}
 
 
+def test_markers_on_nodes_alone_are_pointed_out(file):
+    file("a.ele", "1 3 0\n1 1 2 3")
+    with pytest.warns(SoarWarning, match="markers give no boundaries"):
+        read_mesh(file("a.node", "3 2 0 1\n1 0 0 5\n2 1 0 5\n3 0 1 7"))
+
+
 def test_tetgen_from_meshio(samples, measures, tmp_path):
     points, cells = samples.tetrahedra()
     meshio.write(tmp_path / "a.node", meshio.Mesh(points, [("tetra", cells)]))

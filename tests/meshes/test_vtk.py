@@ -76,6 +76,12 @@ def test_pieces_are_joined_without_their_ghosts(grid, file, tmp_path, measures):
         read_mesh(path)
 
 
+def test_vtkhdf(grid, tmp_path, measures):
+    grid.cell_data["region"] = np.repeat([1, 2], 6)
+    grid.save(tmp_path / "a.vtkhdf")
+    assert measures(tmp_path / "a.vtkhdf") == {1: 1, 2: 1}
+
+
 def test_named_blocks_are_regions(grid, tmp_path, measures):
     pyvista.MultiBlock(dict(zip(["fat", "bone"], halves(grid), strict=True))).save(
         tmp_path / "a.vtm"

@@ -14,7 +14,7 @@ FORMATS = {
     "medit": (".mesh", ".meshb"),
     "nastran": (".bdf", ".nas", ".nastran", ".fem", ".dat"),
     "comsol": (".mphtxt",),
-    "converted": (".unv", ".med"),
+    "unv": (".unv",),
     "nodes": (".node", ".ele", ".elem"),
     "matlab": (".mat",),
     "images": (
@@ -41,8 +41,8 @@ ADVICE = {
     "this format is not read. Convert it, for example with `meshio convert FILE mesh.vtu`.": (
         ".xml .vol .su2 .ugrid .cgns .avs .ucd .tec .f3grid .mdpa .h5m .hmf .post .dato"
     ),
-    "this format is not read. Export the mesh as Gmsh, VTU, Exodus, Abaqus or Nastran.": (
-        ".cdb .k .key .dyn .neu .cas .case .foam .plt .feb .frd .odb .cae .op2 .rst .cub .bp "
+    "this format is not read. Export the mesh as Gmsh, VTU, UNV, Abaqus or Nastran.": (
+        ".med .cdb .k .key .dyn .neu .cas .case .foam .plt .feb .frd .odb .cae .op2 .rst .cub .bp "
         ".rmed .grd .gmv .diff .p3d .poly .smesh"
     ),
     "this format is not read. Export the solid as STEP, or its surface as STL.": (

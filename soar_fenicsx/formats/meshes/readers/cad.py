@@ -15,7 +15,7 @@ from .parsing import decode
 LENGTH_UNIT = re.compile(rb"#\d+\s*=\s*\(([^;]*LENGTH_UNIT\s*\([^;]*);")
 SI_UNITS = {b"$": "m", b".CENTI.": "cm", b"METRE": "m", b"METER": "m", b"CENTIMETRE": "cm"}
 # What translators write where the user has named nothing.
-NO_NAME = re.compile(r"(?i)|none|solid|compound|shell|face|shapes|open cascade.*|=>.*|\d+")
+NO_NAME = re.compile(r"(?i)|none|solid|compound|shell|face|shapes|open cascade.*|=>.*|#?\d+")
 NAMED = re.compile(
     rb"#(\d+)\s*=\s*(?:MANIFOLD_SOLID_BREP|BREP_WITH_VOIDS|ADVANCED_FACE)\s*\(\s*'((?:[^']|'')+)'"
 )
@@ -62,7 +62,7 @@ def read(path: Path) -> Cad:
     stated = {colour: name for colour, (_, name) in colours.items()}
     solids = [stated.get(colour) or _name(label) for label, colour in found["solids"]]
     parts = [_name(label) for label, _ in found["solids"]]
-    if len(set(parts)) > len(set(solids)):  # parts whose bodies are all called "Body1"
+    if all(parts) and len(set(parts)) >= len(set(solids)):  # bodies are often just "Body1"
         solids = parts
     faces = [stated.get(colour) or _name(label) for label, colour in found["faces"]]
     faces = [None if name in (*solids, *parts) else name for name in faces]
@@ -95,7 +95,7 @@ def _decoded(name: bytes) -> str:
 
 def _name(label: str) -> str | None:
     """The last step that says something, of a path through the assembly."""
-    steps = [step.strip() for step in label.split("/")]
+    steps = [step.strip() for step in "".join(filter(str.isprintable, label)).split("/")]
     return next((step for step in reversed(steps) if not NO_NAME.fullmatch(step)), None)
 
 

@@ -47,7 +47,8 @@ def _with_nibabel(path: Path) -> Volume:
     import nibabel
 
     if path.suffix.lower() in (".hdr", ".img"):
-        check_file(beside(path, ".hdr"))
+        for suffix in (".hdr", ".img"):
+            check_file(beside(path, suffix))
     image: Any = nibabel.load(path)
     check_shape(image.shape)
     header, affine, unit, placed = image.header, image.affine, "mm", True

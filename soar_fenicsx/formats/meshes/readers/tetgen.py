@@ -14,13 +14,17 @@ KINDS = {3: Kind.TRIANGLE, 6: Kind.TRIANGLE, 4: Kind.TETRAHEDRON, 10: Kind.TETRA
 
 
 def read(path: Path) -> RawMesh:
-    (_, dim, *_), nodes = _load(beside(path, ".node"))
+    (_, dim, *extras), nodes = _load(beside(path, ".node"))
     (_, size, *_), cells = _load(beside(path, ".ele"))
     if size not in KINDS:
         raise InputError(f"cells of {size} nodes are not TetGen's or Triangle's.")
     kind, position = KINDS[size], Numbering(nodes[:, 0])
     block = Block(kind, position(cells[:, 1 : 1 + kind.corners]), _regions(cells[:, 1 + size :]))
-    return RawMesh(nodes[:, 1 : 1 + dim], [block, *_boundaries(path, size, position)])
+    facets = _boundaries(path, size, position)
+    # Without markers of the user's, a node on the boundary has 1 and any other 0.
+    if not facets and any(extras[1:2]) and not np.isin(nodes[:, -1], (0, 1)).all():
+        warn("The nodes' markers give no boundaries. That takes a .face or .edge file.")
+    return RawMesh(nodes[:, 1 : 1 + dim], [block, *facets])
 
 
 def has_header(path: Path) -> bool:

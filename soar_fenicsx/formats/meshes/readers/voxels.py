@@ -44,7 +44,7 @@ def check_shape(shape: Sequence[int]) -> tuple[int, ...]:
     """The shape without further axes of length 1."""
     kept = (*shape[:3], *(length for length in shape[3:] if length > 1))
     if len(kept) not in (2, 3):
-        raise InputError(f"labels need 2 or 3 axes, but their shape is {tuple(shape)}.")
+        raise InputError(f"labels need 2 or 3 axes, but their shape is {tuple(map(int, shape))}.")
     check_count(math.prod(kept), MAX_VOXELS, "voxels")
     return kept
 

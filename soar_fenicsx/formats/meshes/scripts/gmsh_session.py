@@ -34,10 +34,3 @@ def elements(dim: int, tagged: list[tuple[int, int]]) -> tuple[Any, Any]:
             sys.exit(f"a {'volume' if dim == 3 else 'face'} stayed empty")
         rows.append(own if entity > 0 else own[:, ::-1])
     return np.concatenate(rows), np.repeat([tag for _, tag in tagged], [len(own) for own in rows])
-
-
-def convert(source: str, target: str) -> None:
-    start(1, Binary=1, SaveAll=1)
-    gmsh.merge(source)
-    nodes()  # fails if there are none
-    gmsh.write(target)

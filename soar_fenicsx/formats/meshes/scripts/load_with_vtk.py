@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
-from vtkmodules.vtkCommonCore import VTK_CHAR, vtkOutputWindow, vtkStringOutputWindow
+from vtkmodules.vtkCommonCore import VTK_CHAR, vtkLogger, vtkOutputWindow, vtkStringOutputWindow
 from vtkmodules.vtkFiltersCore import vtkAppendFilter
 
-# What VTK says of a sound file. It reports missing data as a mere warning, so others count.
-HARMLESS = re.compile(
-    "Could not locate key|Ignoring|Reading file version|deprecated|Metadata", re.I
+# VTK reports missing data as a mere warning, and warns of much else that does no harm.
+FAULT = re.compile(
+    "error|premature|EOF|cannot read|could not (be )?read|unsupported", re.IGNORECASE
 )
 
 
@@ -40,12 +40,18 @@ def open_reader(path: Path, legacy: bytes | None) -> Any:
     return reader
 
 
+def listen() -> Any:
+    vtkLogger.SetStderrVerbosity(vtkLogger.VERBOSITY_OFF)
+    vtkOutputWindow.SetInstance(complaints := vtkStringOutputWindow())
+    return complaints
+
+
 def output_of(reader: Any, complaints: Any) -> Any:
     """VTK only prints what went wrong, and goes on with what it has."""
     reader.Update()
     said = complaints.GetOutput() or ""
     for message in (said if isinstance(said, str) else said.decode(errors="replace")).split("\n\n"):
-        if message.strip() and not HARMLESS.search(message):
+        if FAULT.search(message):
             sys.exit(re.sub(r"^.*\(0x\w+\): ", "", message.strip().split("\n")[:2][-1]))
     return reader.GetOutputDataObject(0)
 
@@ -107,7 +113,7 @@ def piece(name: str, data: Any) -> dict[str, Any]:
 
 
 def read(source: str, legacy: bytes | None) -> list[dict[str, Any]]:
-    vtkOutputWindow.SetInstance(complaints := vtkStringOutputWindow())
+    complaints = listen()
     data = output_of(open_reader(Path(source), legacy), complaints)
     return [piece(*leaf) for leaf in leaves(data)]
 
@@ -116,7 +122,7 @@ def read_exodus(source: str) -> dict[str, Any]:
     """The points, and the number, name and cells of each block, side set and node set."""
     from vtkmodules.vtkIOExodus import vtkExodusIIReader
 
-    vtkOutputWindow.SetInstance(complaints := vtkStringOutputWindow())
+    complaints = listen()
     reader = vtkExodusIIReader()
     reader.SetFileName(source)
     reader.SetSqueezePoints(False)
