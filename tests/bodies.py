@@ -68,3 +68,13 @@ def formulation(problem, **options):
     plan = make_plan(problem, None, "none", options)
     posed = problem.model([problem], plan.work(problem.data)).formulation()
     return posed.parts[0], posed.right_side()
+
+
+def glowing():
+    """A slab with light in two bands. Its data are a formula, so they are alike in any release."""
+    mesh = dolfinx.mesh.create_rectangle(comm, [[0, 0], [20, 12]], [10, 6])
+    bands = [soar.Band(mua=mua, musp=1.0, weight=0.5) for mua in (0.01, 0.05)]
+    points = detectors(40) * [20, 12]
+    distances = np.hypot(*(points - [12, 5]).T)[:, None]
+    values = np.exp(-distances * [0.17, 0.4]) / np.sqrt(distances)
+    return soar.BioluminescenceProblem(mesh, bands=bands, points=points, values=values)

@@ -6,6 +6,7 @@ import re
 import subprocess
 import sys
 from pathlib import Path
+from typing import get_args
 
 import pytest
 from launch import python
@@ -79,7 +80,9 @@ def test_every_case_key_is_in_the_manual():
     manual = (ROOT / "docs/case-file.md").read_text()
     for table, field in Case.model_fields.items():
         section = manual.split(f"## [{table}]")[1].split("\n## ")[0]
-        assert not [key for key in field.annotation.model_fields if f"`{key}`" not in section]
+        kinds = [field.annotation, *get_args(field.annotation)]
+        [keys] = [kind.model_fields for kind in kinds if hasattr(kind, "model_fields")]
+        assert not [key for key in keys if f"`{key}`" not in section], table
 
 
 def test_links_lead_somewhere():

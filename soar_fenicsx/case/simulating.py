@@ -9,8 +9,9 @@ from soar_fenicsx.parallel import together
 from soar_fenicsx.pde.body import Body
 from soar_fenicsx.pde.sampling import padded
 from soar_fenicsx.physics.base import BodyProblem
-from soar_fenicsx.physics.simulation import simulate, spot
+from soar_fenicsx.physics.simulation import simulate
 from soar_fenicsx.regularization.operator import Array
+from soar_fenicsx.seam.spots import spot
 
 _DEFAULT_NOISE = 0.01
 
