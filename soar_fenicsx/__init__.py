@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from soar_fenicsx.physics.elliptic import SourceProblem
     from soar_fenicsx.physics.heat import HeatProblem
     from soar_fenicsx.physics.light import Band, BioluminescenceProblem
+    from soar_fenicsx.physics.parameter import ParameterProblem
     from soar_fenicsx.physics.simulation import simulate
     from soar_fenicsx.plots.saved import SavedResult, load_result
     from soar_fenicsx.regularization.methods import (
@@ -55,6 +56,7 @@ __all__ = [
     "Morozov",
     "Nesterov",
     "NuMethod",
+    "ParameterProblem",
     "Result",
     "SavedResult",
     "SoarWarning",
@@ -82,6 +84,7 @@ _MODULES = {
     "physics.elliptic": ["SourceProblem"],
     "inversion.reconstruct": ["reconstruct", "reconstruct_batch"],
     "inversion.result": ["Result"],
+    "physics.parameter": ["ParameterProblem"],
     "physics.simulation": ["simulate"],
     "results.record": ["Source"],
     "results.checkpoint": ["Checkpoint"],

@@ -9,9 +9,10 @@ from soar_fenicsx.inversion.plan import Plan
 from soar_fenicsx.regularization.automatic import Choice
 from soar_fenicsx.regularization.driver import DIVERGED, Run, iterate
 from soar_fenicsx.regularization.fast import UntilStopped, iterate_projected
+from soar_fenicsx.regularization.inexact import Demand, iterate_roughly
 from soar_fenicsx.regularization.krylov import operator_norm
 from soar_fenicsx.regularization.lowrank import screened
-from soar_fenicsx.regularization.methods import SOAR, Method
+from soar_fenicsx.regularization.methods import SOAR, Method, depends_on_norm
 from soar_fenicsx.regularization.progress import Watch
 from soar_fenicsx.regularization.state import LeastSquares
 from soar_fenicsx.regularization.stopping import Never, StoppingRule
@@ -45,20 +46,28 @@ def projected(
     strategy, problem = automatic or UntilStopped(stop or Never()), setting.linear
     watch = watch.stage("Growing the Krylov space")
     run, norm = iterate_projected(problem, method, strategy, limit, watch)
-    return Outcome(problem, _finite(run, norm), norm, automatic.choices if automatic else [])
+    return Outcome(problem, finite(run, norm), norm, automatic.choices if automatic else [])
+
+
+def roughly_projected(setting: Setting, plan: Plan, demand: Demand) -> tuple[Outcome, int]:
+    """`projected` for one of many linear problems; see `iterate_roughly`."""
+    stop, problem = setting.stop, setting.linear
+    automatic = None if stop else automatic_rule(setting.model, setting.formulation, setting.start)
+    strategy = automatic or UntilStopped(stop or Never())
+    run, norm, steps = iterate_roughly(problem, plan.method, strategy, plan.max_iterations, demand)
+    return Outcome(problem, finite(run, norm), norm, automatic.choices if automatic else []), steps
 
 
 def plain(
     problem: LeastSquares, stop: StoppingRule, plan: Plan, watch: Watch, title: str = "Iterating"
 ) -> Outcome:
     method, operator = plan.method, problem.operator
-    # A method whose settings are all given does not depend on ‖K‖, which costs solves.
-    norm = None if method.tuned(1.0) == method.tuned(2.0) else operator_norm(operator)
+    norm = operator_norm(operator) if depends_on_norm(method) else None
     quick = replace(problem, operator=screened(operator, problem.bounds))
     tuned, watch = method.tuned(norm or 1.0), watch.stage(title)
     run = iterate(quick, tuned, stop, plan.max_iterations, watch=watch)
     if DIVERGED in run.reasons:
-        _finite(run, norm or operator_norm(operator))
+        finite(run, norm or operator_norm(operator))
     return Outcome(problem, run, norm)
 
 
@@ -69,7 +78,7 @@ def good_enough(setting: Setting, problem: LeastSquares, plan: Plan, watch: Watc
     return _NEARLY * float(operator.data.norm(operator.apply(sources) - problem.data)[0])
 
 
-def _finite(run: Run, norm: float) -> Run:
+def finite(run: Run, norm: float) -> Run:
     if DIVERGED not in run.reasons:
         return run
     step = getattr(run.method, "step", None)

@@ -21,7 +21,7 @@ from soar_fenicsx.seam.problem import Problem
 from soar_fenicsx.seam.readings import DataSet
 from soar_fenicsx.seam.support import Values
 
-SourceSpaceName = Literal["L2", "H1"]
+SourceSpaceName = Literal["L2", "H1", "TV"]
 type Stop = StoppingRule | Literal["auto", "none"]
 
 # What a run is expected to take, for the choice of a solver: the fast path on the paper's examples,
@@ -30,6 +30,8 @@ _KRYLOV_SOLVES, _PLAIN_STEPS = 20, 5000
 # More bins than these, in all and in each channel, found a mouse's sources no better.
 _BINS, _FEWEST_BINS = 640, 160
 _TABULATED_AT_ONCE = 64
+# The linear problems that total variation usually takes.
+_REPEATS = 10
 
 
 class Options(TypedDict, total=False):
@@ -38,7 +40,7 @@ class Options(TypedDict, total=False):
     Attributes:
         formulation: "ccbm", or "boundary" for light.
         coupling: α of CCBM, in the units of D over length.
-        source_space: The inner product on sources.
+        source_space: The norm of p: "L2", the smooth "H1", or "TV", which keeps edges.
         lower: A bound on p; zero for light.
         upper: Likewise.
         depth_weighting: Offset the weaker signal of deep sources; on for light.
@@ -108,7 +110,16 @@ class Plan:
     @property
     def lumped(self) -> bool:
         """Whether sources have a diagonal inner product, as clipping and weighting need."""
-        return self.bounded or self.depth_weighting
+        return (self.bounded or self.depth_weighting) and self.source_space == "L2"
+
+    @property
+    def keeps_edges(self) -> bool:
+        return self.source_space == "TV"
+
+    @property
+    def one_norm(self) -> bool:
+        """Whether a linear model gives one linear problem, whose run can keep any bounds."""
+        return not self.keeps_edges and self.lumped == (self.bounded or self.depth_weighting)
 
     @property
     def projected(self) -> bool:
@@ -117,7 +128,8 @@ class Plan:
     @property
     def shares_operator(self) -> bool:
         """Whether data sets can go side by side: the weights of a misfit follow its data."""
-        return self.projected and self.formulation != "boundary" and not self.lumped
+        fixed = self.one_norm and not self.lumped
+        return self.projected and self.formulation != "boundary" and fixed
 
     def bins_for(self, data: DataSet) -> int:
         return self.bins or max(_BINS // len(data.channels), _FEWEST_BINS)
@@ -130,11 +142,12 @@ class Plan:
             solves = 2 * min(self.max_iterations, _PLAIN_STEPS) * block
         elif self.lumped:
             solves, block = solves + self.bins_for(data), _TABULATED_AT_ONCE
+        runs *= 1 if self.one_norm else _REPEATS
         busy = self.stop is None or self.formulation != "ccbm" or block == _TABULATED_AT_ONCE
         return Work(
             self.formulation,
             self.coupling,
-            "lumped" if self.lumped else self.source_space,
+            "lumped" if self.lumped else "H1" if self.source_space == "H1" else "L2",
             self.linear_solver,
             self.petsc_options,
             solves=runs * solves,
@@ -182,8 +195,8 @@ class Plan:
                 f"The total-energy rule needs a method with a velocity (soar, drm), not {name}.",
             ),
             (
-                self.source_space == "H1" and self.lumped,
-                'Bounds and depth weighting need source_space = "L2".',
+                self.source_space != "L2" and (self.depth_weighting or self.focus),
+                'Depth weighting and focus need source_space = "L2".',
             ),
         ]
 
@@ -218,17 +231,19 @@ def make_plan(problem: Problem, method: Method | None, stop: Stop, options: Opti
     defaults = dict(problem.kind.options)
     if given.get("focus"):
         defaults["lower"] = 0.0
-    if given.get("source_space") == "H1":
+    if given.get("source_space", "L2") != "L2":
         defaults |= {"lower": -math.inf, "depth_weighting": False}
+    if given.get("depth_weighting") or given.get("focus"):
+        defaults["source_space"] = "L2"
     if not method.takes_bounds:
         defaults["lower"] = -math.inf
     if (defaults | given).get("lower") != 0 or stop != "auto":
         defaults["focus"] = False
     rule = stop if isinstance(stop, StoppingRule) else Never() if stop == "none" else None
-    starts = {name: given.get(name) for name in ("initial", "velocity")}
-    spelled = {name: _spelled(start) for name, start in starts.items()}
-    given |= {name: problem.support.nodal(name, given[name]) for name in starts if name in given}
-    plan = Plan(problem.kind, spelled, method, rule, **(defaults | given))
+    given = defaults | given
+    spelled = {name: _spelled(given.get(name)) for name in ("initial", "velocity")}
+    given |= {name: problem.support.nodal(name, given[name]) for name in spelled if name in given}
+    plan = Plan(problem.kind, spelled, method, rule, **given)
     numbers = [repr(v) for v in vars(plan).values() if isinstance(v, Real | str)]
     require_agreement(problem.support.comm, "The options", numbers)
     return plan

@@ -99,6 +99,8 @@ def _settings(plan: Plan, field: SourceField, found: Findings, data: DataSet) ->
         "petsc_options": {name: str(value) for name, value in plan.petsc_options.items()},
         "operator_norm": field.norm,
     }
+    if field.linearizations:
+        settings["linearizations"] = field.linearizations
     if isinstance(field.method, Tikhonov):
         settings["regularization"] = field.method.parameter(len(field.history["residual_norm"]) - 1)
     return {name: v.item() if isinstance(v, np.generic) else v for name, v in settings.items()}

@@ -4,29 +4,51 @@ from dataclasses import replace
 
 import numpy as np
 
-from soar_fenicsx.inversion.bounded import bounded_problem
+from soar_fenicsx.inversion.bounded import Proposing, bounded_problem
 from soar_fenicsx.inversion.field import SourceField
+from soar_fenicsx.inversion.flow import flow
 from soar_fenicsx.inversion.least_squares import Setting, pose
 from soar_fenicsx.inversion.loops import GAINLESS, Outcome, good_enough, plain, projected
 from soar_fenicsx.inversion.plan import Plan
+from soar_fenicsx.inversion.relinearize import relinearized
 from soar_fenicsx.regularization.driver import LIMIT, iterate
+from soar_fenicsx.regularization.methods import SOAR
 from soar_fenicsx.regularization.progress import Watch
 from soar_fenicsx.regularization.stopping import Never, Plateau
-from soar_fenicsx.seam.model import Model
-
-# Focusing needs only the hills of a source, which form long before they sharpen.
-_ENOUGH_FOR_HILLS = 1.0
+from soar_fenicsx.seam.model import Model, is_linear
 
 
 def regularize(model: Model, plan: Plan, watch: Watch) -> list[SourceField]:
     """A field for each data set."""
-    setting = pose(model, plan, watch)
-    outcome = (_within_bounds if plan.bounded else _unbounded)(setting, plan, watch)
+    if is_linear(model) and plan.one_norm:
+        setting = pose(model, plan, watch)
+        return _fields(setting, _solve(setting, plan, watch), plan)
+    # Weights of the norm that follow the source cannot change in the course of a flow.
+    reweighted = plan.keeps_edges or plan.depth_weighting or plan.focus
+    flows = not (plan.projected or is_linear(model) or reweighted)
+    if flows and plan.stop:
+        return _fields(*flow(model, plan, plan.stop, watch), plan)
+    # The fast route tells the flow at which misfit to stop.
+    fast = replace(plan, method=SOAR(), fast=True, velocity=None) if flows else plan
+    end = relinearized(model, fast, _solve, watch)
+    if flows:
+        [field] = _fields(*flow(model, plan, Plateau(GAINLESS, end.misfit), watch), plan)
+        return [replace(field, doubts=end.doubts)]
+    [field] = _fields(end.setting, end.outcome, plan)
+    field = replace(field, source=end.source[:, 0], amplification=0.0)
+    return [replace(field, doubts=end.doubts, linearizations=end.count)]
+
+
+def _solve(setting: Setting, plan: Plan, watch: Watch) -> Outcome:
+    return (_within_bounds if plan.bounded and plan.lumped else _unbounded)(setting, plan, watch)
+
+
+def _fields(setting: Setting, outcome: Outcome, plan: Plan) -> list[SourceField]:
     sources = (setting.start + outcome.run.sources).clip(plan.lower, plan.upper)
     sizes = setting.operator.sources.norm(outcome.run.sources)
     return [
         _field(setting, outcome, column, sources[:, column], sizes[column])
-        for column in range(len(model.data))
+        for column in range(len(setting.model.data))
     ]
 
 
@@ -46,7 +68,9 @@ def _unbounded(setting: Setting, plan: Plan, watch: Watch) -> Outcome:
 
 def _within_bounds(setting: Setting, plan: Plan, watch: Watch) -> Outcome:
     problem, stop = bounded_problem(setting, plan, watch), setting.stop
-    if gain := _ENOUGH_FOR_HILLS if plan.focus else plan.kind.plateau:
+    if plan.focus:
+        stop = stop or Proposing()
+    elif gain := plan.kind.plateau:
         stop = stop or Plateau(gain, slack=plan.kind.negligible_misfit)
     stop = stop or Plateau(GAINLESS, good_enough(setting, problem, plan, watch))
     return plain(problem, stop, plan, watch)

@@ -18,9 +18,10 @@ from soar_fenicsx.pde.domain import Domain
 from soar_fenicsx.pde.matrices import Sparse
 from soar_fenicsx.pde.placement import locate_probes
 from soar_fenicsx.pde.sampling import Region, cells_of, check_tags, source_values
+from soar_fenicsx.pde.source_space import edge_keeping
 from soar_fenicsx.pde.subdomain import Subdomain
 from soar_fenicsx.pde.surface import Location, Surface
-from soar_fenicsx.regularization.operator import Array, Space
+from soar_fenicsx.regularization.operator import Array, Metric, Space
 from soar_fenicsx.results.record import Grid
 from soar_fenicsx.seam.support import Graph, Support, Values
 
@@ -84,10 +85,13 @@ class Body:
 
     @cached_property
     def graph(self) -> Graph:
-        return self._part.graph()
+        return self._part.mass.graph()
 
     def nodal(self, name: str, given: Values) -> Array:
         return source_values(name, given, self.region, self.cell_tags)
+
+    def variation(self, values: Array) -> Metric:
+        return edge_keeping(self.region, values)
 
     def name(self, label: int) -> str:
         return self.region_names.get(label, str(label))

@@ -16,7 +16,6 @@ from soar_fenicsx.pde.matrices import Rows, Sparse, free_dropped, sparsity
 from soar_fenicsx.pde.spaces import linear_space, new_function
 from soar_fenicsx.regularization.operator import Array, Indices, Space
 from soar_fenicsx.runtime.forms import compile_form
-from soar_fenicsx.seam.support import Graph
 
 
 class Domain:
@@ -136,13 +135,3 @@ class Domain:
         edges, offsets = corners[:, 1:] - corners[:, :1], points - corners[:, 0]
         inner = np.linalg.solve(edges.mT, offsets[..., None])[..., 0]
         return np.column_stack([1 - inner.sum(axis=1), inner])
-
-    def graph(self) -> Graph:
-        rows, first = self.mass.rows(), self.nodes.local_range[0]
-        ends = rows.columns - first
-        remote = (ends < 0) | (ends >= self.owned)
-        others, ends[remote] = np.unique(rows.columns[remote], return_inverse=True)
-        ends[remote] += self.owned
-        fetch = self.mass.with_rows(Rows(np.arange(len(others) + 1), others, np.ones(len(others))))
-        origins = np.repeat(np.arange(self.owned, dtype=np.int32), np.diff(rows.pointers))
-        return Graph(rows.pointers[:-1], origins, ends, lambda v: np.append(v, fetch(v[:, None])))

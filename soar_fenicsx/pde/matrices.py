@@ -16,6 +16,7 @@ from soar_fenicsx.errors import InputError
 from soar_fenicsx.parallel import lasting, reduce
 from soar_fenicsx.regularization.operator import Array
 from soar_fenicsx.runtime.forms import compile_form
+from soar_fenicsx.seam.support import Graph
 
 COMPLEX = np.issubdtype(PETSc.ScalarType, np.complexfloating)
 
@@ -164,6 +165,17 @@ class Sparse:
         root.array_w[:] = self.row_sums() - thin.row_sums()
         thin.petsc.setDiagonal(root, PETSc.InsertMode.ADD_VALUES)
         return thin
+
+    def graph(self) -> Graph:
+        """That of a square matrix."""
+        rows, (first, last) = self.rows(), self.petsc.getOwnershipRange()
+        ends, owned = rows.columns - first, last - first
+        remote = (ends < 0) | (ends >= owned)
+        others, ends[remote] = np.unique(rows.columns[remote], return_inverse=True)
+        ends[remote] += owned
+        fetch = self.with_rows(Rows(np.arange(len(others) + 1), others, np.ones(len(others))))
+        origins = np.repeat(np.arange(owned, dtype=np.int32), np.diff(rows.pointers))
+        return Graph(rows.pointers[:-1], origins, ends, lambda v: np.append(v, fetch(v[:, None])))
 
     def is_symmetric(self) -> bool:
         probe = np.random.default_rng(self.comm.rank).normal(size=(self.petsc.getLocalSize()[1], 1))

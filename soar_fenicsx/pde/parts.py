@@ -10,7 +10,7 @@ from soar_fenicsx.regularization.operator import Indices
 
 def separate_parts(body: Domain) -> tuple[Indices, int]:
     """The part of each owned node, numbered from 0 on all ranks alike, and how many there are."""
-    graph, names = body.graph(), body.ids.astype(np.float64)
+    graph, names = body.mass.graph(), body.ids.astype(np.float64)
     size = len(graph.widened(names))
     edges = np.ones(len(graph.ends), dtype=np.int8), (graph.origins, graph.ends)
     links = scipy.sparse.csr_array(edges, shape=(size, size))

@@ -51,5 +51,7 @@ class Variation:
         steep = np.sqrt(
             sum(s.reshape(len(self._measures), len(s) // count).sum(1) for s in squares)
         )
-        total, measure = reduce(self._l2.comm, [steep @ self._measures, self._measures.sum()])
+        total, measure = reduce(
+            self._l2.comm, np.array([steep @ self._measures, self._measures.sum()])
+        )
         return 1 / np.hypot(steep * measure / total, _FLAT) if total else 1.0

@@ -3,7 +3,7 @@
 import platform
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import dolfinx
 import numpy as np
@@ -25,6 +25,7 @@ from soar_fenicsx.runtime.threads import share_cores
 from soar_fenicsx.seam.kind import Kind
 from soar_fenicsx.seam.model import Model, Work
 from soar_fenicsx.seam.readings import DataSet
+from soar_fenicsx.seam.support import Support
 from soar_fenicsx.version import VERSION
 
 
@@ -32,12 +33,12 @@ class BodyProblem(ABC):
     """A `Problem` whose channels are each an equation with its own measurements.
 
     Attributes:
+        kind: That of its class, unless a problem has defaults of its own.
         moved: How far each point was moved onto the boundary.
         order: Lists the points as the user's file did, if that is not how they are kept.
     """
 
-    kind: ClassVar[Kind]
-
+    kind: Kind
     channels: list[Channel]
     data: DataSet
     moved: Array
@@ -55,13 +56,7 @@ class BodyProblem(ABC):
         cell_tags: MeshTags | None,
         region_names: Mapping[int, str] | None,
     ) -> None:
-        if not isinstance(mesh, Mesh):
-            raise InputError(f"mesh must be a Mesh of DOLFINx, not {type(mesh).__name__}.")
-        check_launcher(mesh.comm)
-        share_cores(mesh.comm)
-        abort_on_uncaught()
-        require_room(mesh.topology.index_map(0).size_global, mesh.topology.dim, mesh.comm)
-        self.support = Body(mesh, region, cell_tags, region_names)
+        self.support = prepared_body(mesh, region, cell_tags, region_names)
 
     @property
     def source_space(self) -> dolfinx.fem.FunctionSpace:
@@ -103,41 +98,13 @@ class BodyProblem(ABC):
         """From the sensors of each channel to a row for each of `_points`."""
 
     def _take_points(self, points: ArrayLike) -> Array:
-        comm, dimension = self.support.comm, self.support.dimension
-        with together(comm):
-            array = numeric("points", points)
-        require_agreement(comm, "points", array)
-        if array.ndim != 2 or not len(array) or array.shape[1] not in (dimension, 3):
-            raise InputError(f"points must have the shape (count, {dimension}), not {array.shape}.")
-        if not np.isfinite(array).all():
-            raise InputError("points holds a coordinate that is masked or not finite.")
-        if np.ptp(array[:, dimension:], axis=0).sum() > 1e-6 * self.support.radius:
-            raise InputError("The mesh is 2D, but the third coordinate of points varies.")
-        self._points, self.order = array[:, :dimension], None
+        self._points, self.order = checked_points(points, self.support), None
         return self._points
 
     def facts(self) -> dict[str, Any]:
-        noise, buried = self.data.noise, self.data.channels[0].inside
-        return {
-            "kind": self.kind.name,
-            "dimension": self.support.dimension,
-            "unit": self.unit,
-            "power_unit": self.power_unit,
-            "field_unit": self.field_unit,
-            "mesh": self.support.facts(),
-            "data": {
-                "quantity": self.quantity,
-                "points": len(self.moved),
-                "inside": 0 if buried is None else int(buried.sum()),
-                "bands": [readings.band for readings in self.data.channels if readings.band],
-                "moved": {"median": float(np.median(self.moved)), "max": float(self.moved.max())},
-                "noise": noise.relative,
-                "noise_floor": noise.floor,
-                **self.data.facts,
-            },
-            "ranks": self.support.comm.size,
-            "versions": _versions(),
-        }
+        facts = facts_of(self.kind, self.support, self.data, self.moved, self.quantity)
+        units = {"unit": self.unit, "power_unit": self.power_unit, "field_unit": self.field_unit}
+        return facts | units | {"mesh": self.support.facts()}
 
     def scales(self) -> list[float]:
         norms = [c.matrix.petsc.norm() * c.equation.strength for c in self.channels]
@@ -148,6 +115,54 @@ class BodyProblem(ABC):
         probe = whole.l2.random(1)
         images = [c.equation.held(c.matrix)(probe) for c in self.channels]
         return [(whole.l2, block) for block in (whole.points, *images)]
+
+
+def prepared_body(mesh: Mesh, *regions: Any) -> Body:
+    """The `Body` of these arguments, once the process is fit to work on it."""
+    if not isinstance(mesh, Mesh):
+        raise InputError(f"mesh must be a Mesh of DOLFINx, not {type(mesh).__name__}.")
+    check_launcher(mesh.comm)
+    share_cores(mesh.comm)
+    abort_on_uncaught()
+    require_room(mesh.topology.index_map(0).size_global, mesh.topology.dim, mesh.comm)
+    return Body(mesh, *regions)
+
+
+def checked_points(points: ArrayLike, body: Body) -> Array:
+    comm, dimension = body.comm, body.dimension
+    with together(comm):
+        array = numeric("points", points)
+    require_agreement(comm, "points", array)
+    if array.ndim != 2 or not len(array) or array.shape[1] not in (dimension, 3):
+        raise InputError(f"points must have the shape (count, {dimension}), not {array.shape}.")
+    if not np.isfinite(array).all():
+        raise InputError("points holds a coordinate that is masked or not finite.")
+    if np.ptp(array[:, dimension:], axis=0).sum() > 1e-6 * body.radius:
+        raise InputError("The mesh is 2D, but the third coordinate of points varies.")
+    return array[:, :dimension]
+
+
+def facts_of(
+    kind: Kind, support: Support, data: DataSet, moved: Array, quantity: str
+) -> dict[str, Any]:
+    """What the summary of every kind holds, besides its mesh and units."""
+    noise, buried = data.noise, data.channels[0].inside
+    return {
+        "kind": kind.name,
+        "dimension": support.dimension,
+        "data": {
+            "quantity": quantity,
+            "points": len(moved),
+            "inside": 0 if buried is None else int(buried.sum()),
+            "bands": [readings.band for readings in data.channels if readings.band],
+            "moved": {"median": float(np.median(moved)), "max": float(moved.max())},
+            "noise": noise.relative,
+            "noise_floor": noise.floor,
+            **data.facts,
+        },
+        "ranks": support.comm.size,
+        "versions": _versions(),
+    }
 
 
 def _versions() -> dict[str, str]:

@@ -8,6 +8,7 @@ from soar_fenicsx.errors import InputError, require_positive
 from soar_fenicsx.parallel import require_agreement
 from soar_fenicsx.pde.sampling import Values
 from soar_fenicsx.physics.base import BodyProblem
+from soar_fenicsx.physics.parameter import ParameterProblem
 from soar_fenicsx.regularization.operator import Array
 from soar_fenicsx.seam.spots import spot
 
@@ -17,14 +18,14 @@ Distribution = Literal["normal", "uniform"]
 
 
 def simulate(
-    problem: BodyProblem,
+    problem: BodyProblem | ParameterProblem,
     source: Values,
     *,
     noise: float = 0.0,
     distribution: Distribution = "normal",
     seed: int = 0,
 ) -> Array:
-    """What a source in Ω0 gives at the problem's points, ready for its `with_data`. Collective.
+    """The readings of a source in Ω0, or of a coefficient, ready for its `with_data`. Collective.
 
     Args:
         problem: Its equation and its g2 are used; its measured values are not, and may be zero.

@@ -116,14 +116,17 @@ def _snapshot(state: State, history: History, ending: _Ending) -> dict[str, np.n
         "sources.ended": ending.sources,
         "norms": np.array([history.residual_norms, history.velocity_norms]),
         "ended": np.array([ending.iterations, ending.codes]),
-    }
+    } | state.problem.memory
 
 
 def _resume(
     problem: LeastSquares, history: History, ending: _Ending, saved: dict[str, np.ndarray]
 ) -> State:
-    history.residual_norms, history.velocity_norms = map(list, saved["norms"])
-    ending.sources, (ending.iterations, ending.codes) = saved["sources.ended"], saved["ended"]
+    history.residual_norms, history.velocity_norms = map(list, saved.pop("norms"))
+    ending.sources = saved.pop("sources.ended")
+    ending.iterations, ending.codes = saved.pop("ended")
     ending.running = ending.codes == 0
     ending.open = bool(ending.running.any())
-    return State(problem, history.iteration, saved["sources.position"], saved["sources.velocity"])
+    position, velocity = saved.pop("sources.position"), saved.pop("sources.velocity")
+    problem.memory.update(saved)
+    return State(problem, history.iteration, position, velocity)

@@ -262,6 +262,11 @@ class Tikhonov(Method):
         return state.moved(solution - state.source)
 
 
+def depends_on_norm(method: Method) -> bool:
+    """Not if all its settings are given. Finding ‖K‖ costs solves."""
+    return method.tuned(1.0) != method.tuned(2.0)
+
+
 METHODS: dict[str, type[Method]] = {
     "soar": SOAR,
     "landweber": Landweber,

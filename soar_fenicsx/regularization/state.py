@@ -1,6 +1,6 @@
 """The least-squares problem, and a point on the way to its solution."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -17,12 +17,27 @@ class LeastSquares:
         velocity: The initial velocity, if it is not zero.
         bounds: The lowest and highest values of p. Clipping is the exact projection only if the
             source space has a diagonal Gram matrix.
+        memory: What a run keeps besides its iterate, and a checkpoint with it.
     """
 
     operator: Operator
     data: Array
     velocity: Array | None = None
     bounds: tuple[Array, Array] | None = None
+    memory: dict[str, Array] = field(default_factory=dict, init=False)
+
+    def residual(self, source: Array) -> Array:
+        return self.operator.apply(source) - self.data
+
+    def gradient(self, source: Array, residual: Array) -> Array:
+        return self.operator.adjoint(residual)
+
+    def move(self, source: Array, displacement: Array) -> tuple[Array, Array]:
+        """Where a move ends within the bounds, and the displacement made."""
+        if self.bounds is None:
+            return source + displacement, displacement
+        end = np.minimum(np.maximum(source + displacement, self.bounds[0]), self.bounds[1])
+        return end, end - source
 
     def start(self) -> "State":
         zero = self.operator.sources.zeros(self.data.shape[1])
@@ -61,20 +76,17 @@ class State:
     def residual(self) -> Array:
         """K p − y."""
         if self._residual is None:
-            self._residual = self.problem.operator.apply(self.source) - self.problem.data
+            self._residual = self.problem.residual(self.source)
         return self._residual
 
     @property
     def gradient(self) -> Array:
         """K*(K p − y)."""
         if self._gradient is None:
-            self._gradient = self.problem.operator.adjoint(self.residual)
+            self._gradient = self.problem.gradient(self.source, self.residual)
         return self._gradient
 
     def moved(self, displacement: Array) -> "State":
         """The next iterate, held within the bounds. Its velocity is the displacement made."""
-        source = self.source + displacement
-        if self.problem.bounds is not None:
-            source = np.minimum(np.maximum(source, self.problem.bounds[0]), self.problem.bounds[1])
-            displacement = source - self.source
-        return State(self.problem, self.iteration + 1, source, displacement)
+        source, made = self.problem.move(self.source, displacement)
+        return State(self.problem, self.iteration + 1, source, made)

@@ -40,7 +40,7 @@ def findings(summary: Mapping[str, Any]) -> list[str]:
         f"{settings['method']} on {settings['formulation']}: {summary['iterations']:,} iterations, "
         f"{summary['pde_solves']:,} PDE solves, {why_stopped(summary)}",
         f"Misfit {summary['misfit']:.2%}; noise {noise['inferred']:.2%} inferred{stated}",
-        f"Total power {summary['total_power']:.4g}",
+        *[f"Total power {summary['total_power']:.4g}"] * ("unknown" not in summary),
         *(f"  {n}. {_source(source)}" for n, source in enumerate(sources[:_MOST_LISTED], 1)),
     ]
     if len(sources) > _MOST_LISTED:

@@ -48,6 +48,8 @@ class Cost:
 class Model(Protocol):
     """The map from a source to its readings, for data sets that share their sensors.
 
+    One that is not linear (see `is_linear`) raises a `SolverError` where it has no state.
+
     Attributes:
         support: The nodes on which a source lives.
         sources: Their values, with the inner product that the `Work` asked for.
@@ -78,6 +80,30 @@ class Model(Protocol):
 
     def settings(self) -> dict[str, Any]:
         """Those that it has resolved itself."""
+
+
+def is_linear(model: Model) -> bool:
+    """Whether `predict` is affine. A model that is not says `linear = False`."""
+    return getattr(model, "linear", True)
+
+
+class Linearized:
+    """The linear `Model` that touches another at one source."""
+
+    def __init__(self, model: Model, source: Array) -> None:
+        self.support, self.sources, self.readings = model.support, model.sources, model.readings
+        self.rows, self.data = model.rows, model.data
+        self.cost, self.settings = model.cost, model.settings
+        self._source, self._readings = source, model.predict(source)
+        self._derivative = model.derivative(source)
+
+    def predict(self, source: Array) -> Array:
+        if not reduce(self.sources.comm, (source != self._source).any()):
+            return self._readings
+        return self._readings + self._derivative.apply(source - self._source)
+
+    def derivative(self, source: Array) -> Operator:
+        return self._derivative
 
 
 class Formulation(Protocol):

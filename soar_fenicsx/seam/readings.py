@@ -29,12 +29,12 @@ class Places:
 
     @cached_property
     def nearest_other(self) -> np.ndarray:
-        return self.tree.query(self.points, k=[2])[1][:, 0]
+        return self.tree.query(self.points, k=[min(2, len(self.points))])[1][:, 0]
 
     def smoothed(self, values: Array) -> Array:
         """The magnitude of the values, averaged over a few neighbours."""
         nearest = self.tree.query(self.points, k=min(2 * self.tree.m - 1, len(values)))[1]
-        return abs(values)[nearest].mean(axis=1)
+        return abs(values)[nearest].reshape(len(values), -1).mean(axis=1)
 
     def bins(self, values: Array, count: int) -> Indices:
         """A label for each reading, from 0 to below `count`; finer where the values are large."""

@@ -8,7 +8,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from soar_fenicsx.regularization.operator import Array, Indices, Space
+from soar_fenicsx.regularization.operator import Array, Indices, Metric, Space
 from soar_fenicsx.results.record import Grid
 
 type Values = Any
@@ -66,6 +66,9 @@ class Support(Protocol):
 
     def nodal(self, name: str, given: Values) -> Array:
         """The values of a user's argument."""
+
+    def variation(self, values: Array) -> Metric:
+        """An inner product in which the squared norm of these values is their total variation."""
 
     def region_at(self, point: Array) -> str | None:
         """The name of the region there, if the mesh has regions."""

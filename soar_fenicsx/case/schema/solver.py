@@ -10,7 +10,7 @@ from soar_fenicsx.case.schema.base import Number, Positive, Quantity, Table
 class Solver(Table):
     formulation: Literal["ccbm", "boundary", "kohn-vogelius"] | None = None
     coupling: Positive | None = None
-    source_space: Literal["L2", "H1"] | None = None
+    source_space: Literal["L2", "H1", "TV"] | None = None
     method: Literal["soar", "landweber", "nesterov", "nu", "drm", "cgls", "tikhonov"] = "soar"
     step: Positive | None = None
     damping: Number | str | None = None
