@@ -36,7 +36,7 @@ def follow(page, folder):
     ):
         if name:
             (folder / name).write_text(code)
-        elif not code.startswith("make"):
+        elif language != "toml" and not code.startswith("make"):
             command = {"sh": ["sh", "-ec"], "python": [sys.executable, "-c"]}[language]
             done = subprocess.run(
                 [*command, code], cwd=folder, env=environment, capture_output=True, text=True
@@ -54,6 +54,7 @@ def test_readme(tmp_path):
         assert f"\n{target}:" in (ROOT / "Makefile").read_text()
 
 
+@pytest.mark.slow
 def test_tutorial(tmp_path):
     assert "Hottest at" in follow(ROOT / "docs/tutorial.md", tmp_path)
     summary = load_result(tmp_path / "out").summary
@@ -61,19 +62,43 @@ def test_tutorial(tmp_path):
     assert load_result(tmp_path / "half").summary["trusted"]
 
 
-@pytest.mark.parametrize("demo", sorted(file.stem for file in (ROOT / "demos").glob("*.py")))
-def test_demo(demo, tmp_path):
-    done = python(
-        ROOT / f"demos/{demo}.py",
-        ranks=2 if demo in ("example1", "cube", "own_pde") else 1,
-        cwd=tmp_path,
-    )
+@pytest.mark.slow
+def test_the_page_on_heat(tmp_path):
+    follow(ROOT / "docs/heat.md", tmp_path)
+    summary = load_result(tmp_path / "plate/out").summary
+    [spot] = summary["sources"]
+    assert math.dist(spot["position"], (37, 14, 5.5)) < 0.3 and summary["trusted"]
+    assert spot["power"] == pytest.approx(1.5, rel=0.05) and summary["power_unit"] == "W"
+    assert (tmp_path / "plate/check/camera_1.png").exists()
+
+
+def demo(name, folder, ranks=1):
+    done = python(ROOT / f"demos/{name}.py", ranks=ranks, cwd=folder)
     assert done.returncode == 0 and "FAILED" not in done.stdout, done.stderr
-    if demo == "mouse":
-        kidney, brain = load_result(tmp_path / "out/mouse/result").summary["sources"]
-        assert math.dist(kidney["position"], (5.5, 14.5, 2.5)) < 0.5 and brain["tissue"] == "brain"
-    else:
-        assert max(map(float, re.findall(r"Relative L2 error: (\S+)", done.stdout))) < ERRORS[demo]
+    return done.stdout
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[pytest.mark.slow] * (n != "example1")) for n in ERRORS]
+)
+def test_demo(name, tmp_path):
+    printed = demo(name, tmp_path, 2 if name in ("example1", "cube", "own_pde") else 1)
+    assert max(map(float, re.findall(r"Relative L2 error: (\S+)", printed))) < ERRORS[name]
+
+
+@pytest.mark.slow
+def test_demo_of_a_mouse(tmp_path):
+    demo("mouse", tmp_path)
+    kidney, brain = load_result(tmp_path / "out/mouse/result").summary["sources"]
+    assert math.dist(kidney["position"], (5.5, 14.5, 2.5)) < 0.5 and brain["tissue"] == "brain"
+
+
+@pytest.mark.slow
+def test_demo_of_heat(tmp_path):
+    demo("heat", tmp_path, ranks=2)
+    [short] = load_result(tmp_path / "out/heat").summary["sources"]
+    assert math.dist(short["position"], (37, 16, 4.5)) < 0.5
+    assert short["power"] == pytest.approx(1.2, rel=0.1)
 
 
 def test_every_case_key_is_in_the_manual():

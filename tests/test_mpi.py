@@ -1,4 +1,4 @@
-"""Core tests again, under mpirun."""
+"""Tests that hold on any number of ranks, again under mpirun."""
 
 import re
 from pathlib import Path
@@ -6,19 +6,28 @@ from pathlib import Path
 import pytest
 from launch import python
 
-CORE = Path(__file__).parent / "core"
+HERE = Path(__file__).parent
 ON_THREE = "test_reference or test_ranks"
 ON_TWO = "adjoint or blocks or nearest or dropped or guise or bad_problems or separate_parts"
 
 
+def slow(*arguments):
+    return pytest.param(*arguments, marks=pytest.mark.slow)
+
+
 @pytest.mark.parametrize(
-    "ranks, chosen",
+    "ranks, path, chosen",
     # More ranks than cores crawl beside another test, so three run with the slow ones, alone.
-    [(2, f"{ON_THREE} or {ON_TWO}"), pytest.param(3, ON_THREE, marks=pytest.mark.slow)],
-    ids=["2", "3"],
+    [
+        (2, "core", f"{ON_THREE} or {ON_TWO}"),
+        slow(3, "core", ON_THREE),
+        slow(2, "core/test_arguments.py", ""),
+        slow(2, "heat/test_conditions.py", ""),
+    ],
+    ids=["2", "3", "arguments", "conditions"],
 )
-def test_core_under_mpirun(ranks, chosen):
+def test_under_mpirun(ranks, path, chosen):
     flags = ["-x", "-q", "-p", "no:cacheprovider", "-k", chosen]
-    done = python("-m", "mpi4py", "-m", "pytest", *flags, CORE, ranks=ranks, timeout=500)
+    done = python("-m", "mpi4py", "-m", "pytest", *flags, HERE / path, ranks=ranks, timeout=500)
     assert done.returncode == 0, done.stdout + done.stderr
     assert len(re.findall(r"\d+ passed", done.stdout)) == ranks

@@ -47,7 +47,10 @@ def solve(case, *overrides):
         ("solver.step=fast", "solver.step should be a number"),
         ("solver.max_iterations=1.5", "solver.max_iterations should be an integer"),
         ("model.diffusion=nan", "model.diffusion should be a finite number"),
-        ("model.diffusion=true", "model.diffusion should be a number or a string or a list or a table"),
+        (
+            "model.diffusion=true",
+            "model.diffusion should be a number or a string or a list or a table",
+        ),
         ("model.diffusion={square=1}", "model.diffusion has no value for the region background"),
         ("model.reaction={sqare=1}", "model.reaction: .* Did you mean 'square'"),
         ("model.reaction=x", "reaction must not be negative"),

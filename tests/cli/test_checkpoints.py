@@ -10,7 +10,7 @@ from contextlib import suppress
 import psutil
 import pytest
 from bodies import gap, square
-from launch import MPIRUN, soar
+from launch import MPIRUN, soar, soar_here
 
 from soar_fenicsx import Checkpoint, InputError, SolverError, reconstruct
 
@@ -18,7 +18,12 @@ LONG = ["solver.fast=false", "solver.stop=none", "solver.max_iterations=300", "s
 
 
 @pytest.mark.parametrize(
-    "kill, ranks", [(signal.SIGKILL, (2, 1)), (signal.SIGTERM, (1, 2)), (signal.SIGTERM, (2, 1))]
+    "kill, ranks",
+    [
+        (signal.SIGKILL, (2, 1)),
+        pytest.param(signal.SIGTERM, (1, 2), marks=pytest.mark.slow),
+        pytest.param(signal.SIGTERM, (2, 1), marks=pytest.mark.slow),
+    ],
 )
 def test_resume_on_another_number_of_ranks(case, tmp_path, kill, ranks):
     def arguments(folder, *overrides):
@@ -46,7 +51,7 @@ def test_resume_on_another_number_of_ranks(case, tmp_path, kill, ranks):
     assert not (tmp_path / "out/summary.json").exists()
     assert kill == signal.SIGKILL or said.count("--resume continues") == 1
     resumed = json.loads(soar(*arguments("out"), "--resume", ranks=ranks[1]).stdout)
-    whole = json.loads(soar(*arguments("whole")).stdout)
+    whole = json.loads(soar_here(*arguments("whole")).stdout)
     assert resumed["pde_solves"] < whole["pde_solves"] and resumed["iterations"] == 300
     assert (resumed["error"], resumed["misfit"]) == pytest.approx(
         (whole["error"], whole["misfit"]), rel=1e-9

@@ -8,14 +8,14 @@ import os
 import meshio
 import numpy as np
 import pytest
-from launch import python, soar
+from launch import python, soar, soar_here
 
 from soar_fenicsx import InputError, load_result
 from soar_fenicsx.regularization.methods import METHODS
 
 
 def succeed(*arguments, **options):
-    done = soar(*arguments, **options)
+    done = soar(*arguments, **options) if options else soar_here(*arguments)
     assert done.returncode == 0, done.stderr
     return done
 
@@ -55,6 +55,10 @@ def test_vtk_reads_the_source_and_report_redraws(case, tmp_path):
         load_result(tmp_path)
 
 
+def on_two_ranks(*arguments):
+    return soar(*arguments, ranks=2, timeout=60)
+
+
 def spoil(case, how):
     data = case.parent / "data.csv"
     table = np.loadtxt(data, delimiter=",", skiprows=1)
@@ -76,9 +80,10 @@ def spoil(case, how):
         (lambda table: table * [1, 1, 0], "no signal"),
     ],
 )
-def test_bad_input_ends_all_ranks_with_one_message(case, tmp_path, mistake, cause):
+@pytest.mark.parametrize("run", [soar_here, pytest.param(on_two_ranks, marks=pytest.mark.slow)])
+def test_bad_input_ends_all_ranks_with_one_message(case, tmp_path, run, mistake, cause):
     flags = ["--set", mistake] if isinstance(mistake, str) else spoil(case, mistake) or []
-    done = soar("solve", case, "-o", tmp_path / "out", *flags, ranks=2, timeout=60)
+    done = run("solve", case, "-o", tmp_path / "out", *flags)
     assert done.returncode == 2
     [message] = done.stderr.splitlines()
     assert message.startswith("error: ") and cause in message
@@ -95,9 +100,9 @@ def test_divergence_is_status_1_and_keeps_the_earlier_result(case, tmp_path):
 
 def test_a_users_file_is_never_overwritten(case, tmp_path):
     (tmp_path / "fit.csv").write_text("mine")
-    done = soar("solve", case, "-o", tmp_path)
+    done = soar_here("solve", case, "-o", tmp_path)
     assert done.returncode == 2 and "fit.csv" in done.stderr and "Mesh:" not in done.stdout
-    assert soar("example", "ball", case.parent).returncode == 2
+    assert soar_here("example", "ball", case.parent).returncode == 2
     assert (tmp_path / "fit.csv").read_text() == "mine" and "Example 1" in case.read_text()
 
 
@@ -137,6 +142,7 @@ def test_help_loads_no_dolfinx_and_a_bad_flag_is_told_once():
     assert done.returncode == 2 and done.stderr.count("No such option") == 1
 
 
+@pytest.mark.slow
 def test_more_ranks_than_cells(tmp_path):
     points = np.array([[0.0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0]])
     meshio.write_points_cells(tmp_path / "two.vtu", points, [("triangle", [[0, 1, 2], [0, 2, 3]])])
