@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from soar_fenicsx.physics.light import Band, BioluminescenceProblem
     from soar_fenicsx.physics.parameter import ParameterProblem
     from soar_fenicsx.physics.simulation import simulate
+    from soar_fenicsx.physics.wave import WaveProblem
     from soar_fenicsx.plots.saved import SavedResult, load_result
     from soar_fenicsx.regularization.methods import (
         CGLS,
@@ -67,6 +68,7 @@ __all__ = [
     "StoppingRule",
     "Tikhonov",
     "TotalEnergy",
+    "WaveProblem",
     "check_operator",
     "load_case",
     "load_result",
@@ -90,6 +92,7 @@ _MODULES = {
     "results.checkpoint": ["Checkpoint"],
     "plots.saved": ["SavedResult", "load_result"],
     "physics.light": ["Band", "BioluminescenceProblem"],
+    "physics.wave": ["WaveProblem"],
     "examples": ["paper_example", "write_example"],
     "case.study": ["load_case"],
     "regularization.methods": [

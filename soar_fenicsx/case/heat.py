@@ -18,6 +18,18 @@ from soar_fenicsx.regularization.operator import Array
 _LARGEST_IN_METRES = 5
 
 
+def metric_unit(setup: Setup) -> str:
+    """The unit of a mesh whose coefficients are in SI units."""
+    if setup.case.unit:
+        return setup.case.unit
+    if (span := setup.geometry.span) > _LARGEST_IN_METRES:
+        raise InputError(
+            f'mesh.unit is missing. The mesh spans {span:.4g}: is that "mm", "cm" or "m"?'
+        )
+    warn(f'The mesh is taken to span {span:.3g} metres. Set mesh.unit = "m" if that is so.')
+    return "m"
+
+
 class HeatSetup(Setup[BoundaryTable]):
     kind = HEAT
     keys = (
@@ -27,14 +39,7 @@ class HeatSetup(Setup[BoundaryTable]):
 
     @cached_property
     def unit(self) -> str:
-        if self.case.unit:
-            return self.case.unit
-        if (span := self.geometry.span) > _LARGEST_IN_METRES:
-            raise InputError(
-                f'mesh.unit is missing. The mesh spans {span:.4g}: is that "mm", "cm" or "m"?'
-            )
-        warn(f'The mesh is taken to span {span:.3g} metres. Set mesh.unit = "m" if that is so.')
-        return "m"
+        return metric_unit(self)
 
     def measurements(self) -> list[Measurement[BoundaryTable]]:
         self.unit  # noqa: B018 (all ranks settle it, before one reads)

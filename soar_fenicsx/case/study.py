@@ -19,6 +19,7 @@ from soar_fenicsx.case.light import LightSetup
 from soar_fenicsx.case.mesh import case_mesh
 from soar_fenicsx.case.reading import names_many_files, read_case
 from soar_fenicsx.case.setup import Measurement, Setup
+from soar_fenicsx.case.wave import WaveSetup
 from soar_fenicsx.errors import InputError, naming
 from soar_fenicsx.formats.formula import Formula
 from soar_fenicsx.formats.tables import read_points
@@ -30,7 +31,7 @@ from soar_fenicsx.physics.base import BodyProblem
 from soar_fenicsx.regularization.operator import Array
 
 SETUPS: dict[str, type[Setup]] = {
-    setup.kind.name: setup for setup in (EllipticSetup, LightSetup, HeatSetup)
+    setup.kind.name: setup for setup in (EllipticSetup, LightSetup, HeatSetup, WaveSetup)
 }
 
 

@@ -9,14 +9,17 @@ import numpy as np
 from soar_fenicsx.inversion.field import SourceField
 from soar_fenicsx.inversion.judge import Verdict
 from soar_fenicsx.inversion.plan import Plan
+from soar_fenicsx.inversion.refine.courses import known_courses
 from soar_fenicsx.inversion.refine.findings import Findings
 from soar_fenicsx.inversion.result import Nodal, Result
 from soar_fenicsx.inversion.state import BodyState
 from soar_fenicsx.regularization.methods import Tikhonov
 from soar_fenicsx.regularization.operator import Array
+from soar_fenicsx.results.record import Columns
 from soar_fenicsx.seam.model import Model
 from soar_fenicsx.seam.problem import Problem
 from soar_fenicsx.seam.readings import DataSet
+from soar_fenicsx.seam.series import Driven
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,8 @@ def record(
         doubts=verdict.doubts,
         settings=_settings(plan, field, found, problem.data) | spent.settings,
         history={"iteration": steps, **found.history},
-        fit=_fit(problem.data, found.predicted),
+        fit=_fit(problem.data, found.predicted) | _set_aside(found),
+        course=_course(problem, found),
         timings=spent.timings,
         blind=found.blind,
         _nodal=Nodal(problem.support, {name: a for name, a in arrays.items() if a is not None}),
@@ -82,6 +86,16 @@ def _fit(data: DataSet, predicted: Array) -> dict[str, np.ndarray]:
     return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
 
 
+def _set_aside(found: Findings) -> Columns:
+    wild = found.wild
+    return {"set_aside": wild.astype(np.int64)} if wild is not None and wild.any() else {}
+
+
+def _course(problem: Problem, found: Findings) -> Columns:
+    known = problem.known_course() if isinstance(problem, Driven) else None
+    return known_courses(*known, found.sources) if known and found.sources else {}
+
+
 def _settings(plan: Plan, field: SourceField, found: Findings, data: DataSet) -> dict[str, Any]:
     settings = {
         "formulation": plan.formulation,
@@ -94,7 +108,7 @@ def _settings(plan: Plan, field: SourceField, found: Findings, data: DataSet) ->
         "upper": plan.upper if math.isfinite(plan.upper) else None,
         "depth_weighting": plan.depth_weighting,
         "focus": found.compact,
-        "bins": plan.bins_for(data) if plan.lumped else None,
+        "bins": plan.bins_for(data) if plan.lumped and plan.kind.binned else None,
         **plan.spelled,
         "petsc_options": {name: str(value) for name, value in plan.petsc_options.items()},
         "operator_norm": field.norm,

@@ -69,6 +69,7 @@ class Result:
         settings: Every setting, as resolved.
         history: Columns with a row for each iterate.
         fit: Columns with a row for each measurement.
+        course: In time, columns with the power of each source; as in course.csv.
         timings: Seconds.
         blind: With bounds or depth weighting, the parts of Ω0 that the data cannot see.
     """
@@ -84,6 +85,7 @@ class Result:
     settings: dict[str, Any]
     history: Columns
     fit: Columns
+    course: Columns
     timings: dict[str, float]
     blind: dict[str, Any] | None
     _nodal: Nodal
@@ -170,7 +172,7 @@ def write(
     from soar_fenicsx.results.saving import save
 
     support = result._nodal.support()
-    piece = _piece(result, support, notes, arrays)
+    piece = replace(_piece(result, support, notes, arrays), course=result.course)
     if result._state:
         piece = replace(piece, field=result._state.support().grid(result._state.arrays))
     if probes is not None:

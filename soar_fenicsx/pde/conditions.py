@@ -35,6 +35,7 @@ class BoundaryCondition:
         flux: What flows into the body; for heat in W/m².
         convection: For heat in W/(m² K).
         ambient: For heat in °C. Elsewhere it is zero by default.
+        absorbing: In place of all those, waves leave here.
     """
 
     value: Values | None = None
@@ -42,9 +43,13 @@ class BoundaryCondition:
     flux: Values | None = None
     convection: Values | None = None
     ambient: Values | None = None
+    absorbing: bool = False
 
     def __post_init__(self) -> None:
         given = [name for name, value in vars(self).items() if value is not None]
+        given.remove("absorbing")
+        if self.absorbing and given:
+            raise InputError(f"An absorbing boundary takes no {given[0]}.")
         if self.fixed is not None and len(given) > 1:
             raise InputError(f"A boundary with a fixed {given[0]} takes no {given[1]}.")
         if self.ambient is not None and self.convection is None:
@@ -88,11 +93,17 @@ class Conditions:
     part: np.ndarray
     values: Array
     names: tuple[str, ...] = ()
+    absorbers: tuple[int, ...] = ()
 
     @classmethod
     def plain(cls, surface: Surface, robin: Array) -> "Conditions":
         zeros, values = np.zeros(len(robin)), np.full(surface.body.owned, np.nan)
         return cls(robin, zeros, zeros, zeros > 0, np.full(len(robin), -1), values)
+
+    @property
+    def absorbing(self) -> np.ndarray:
+        """The facets whose part is among the `absorbers`."""
+        return np.isin(self.part, self.absorbers)
 
     @property
     def inflow(self) -> Array:
@@ -115,12 +126,20 @@ def by_part(boundaries: Boundaries | None) -> dict[Part, BoundaryCondition]:
 
 
 def conditions_on(
-    surface: Surface, boundaries: Boundaries | None, tags: MeshTags | None, robin: Array
+    surface: Surface,
+    boundaries: Boundaries | None,
+    tags: MeshTags | None,
+    robin: Array,
+    *,
+    waves: bool = False,
 ) -> Conditions:
     """The Robin coefficient serves the facets that have no condition."""
     given, comm = by_part(boundaries), surface.comm
     if not given:
         return Conditions.plain(surface, robin)
+    absorbers = tuple(n for n, condition in enumerate(given.values()) if condition.absorbing)
+    if absorbers and not waves:
+        raise InputError('Only waves have an absorbing boundary: it needs the kind "wave".')
     part = _parts(surface, list(given), tags)
     on_facets = {"convection": robin * (part < 0), "ambient": 0 * robin, "flux": 0 * robin}
     fixed, sums, shares = np.zeros(len(part), dtype=bool), *np.zeros((2, surface.body.owned))
@@ -138,7 +157,7 @@ def conditions_on(
     values = np.where(shares > 0, divide(sums, shares), np.nan)
     names = tuple(f"part {n}" if callable(key) else str(key) for n, key in enumerate(given, 1))
     robin, ambient, flux = on_facets.values()
-    return Conditions(robin, ambient, flux, fixed, part, values, names)
+    return Conditions(robin, ambient, flux, fixed, part, values, names, absorbers)
 
 
 def _parts(surface: Surface, parts: list[Part], tags: MeshTags | None) -> np.ndarray:

@@ -113,6 +113,17 @@ class Sparse:
     def transposed_times(self, block: Array) -> Array:
         return by_column(self.petsc.multTranspose, block, *self._vectors[::-1]).real
 
+    def add_times(self, block: Array, sums: Array) -> None:
+        """Add the product to sums. Both have contiguous columns, which need no copy if real."""
+        if COMPLEX:
+            sums += self(block)
+            return
+        x, y = self._vectors
+        for column, total in zip(block.T, sums.T, strict=True):
+            x.placeArray(column), y.placeArray(total)
+            self.petsc.multAdd(x, y, y)
+            x.resetArray(), y.resetArray()
+
     def __add__(self, other: "Sparse") -> "Sparse":
         return Sparse(self.petsc + other.petsc, self.comm)
 
@@ -136,6 +147,10 @@ class Sparse:
             vector.array_w[:] = self.diagonal()
             matrix.setDiagonal(vector)
         return self.with_rows(Sparse(matrix, self.comm).rows())
+
+    def plus_diagonal(self, values: Array) -> "Sparse":
+        first, count = self.petsc.getOwnershipRange()[0], len(values)
+        return self + self.with_rows(Rows(np.arange(count + 1), first + np.arange(count), values))
 
     def transposed(self) -> "Sparse":
         return Sparse(self.petsc.transpose(PETSc.Mat()), self.comm)

@@ -16,6 +16,7 @@ from soar_fenicsx.plots.report import report
 from soar_fenicsx.plots.sheet import Sheet
 from soar_fenicsx.plots.state import field_sheet
 from soar_fenicsx.plots.surface import surface_sheet
+from soar_fenicsx.plots.traces import course_figure, traces_figure
 from soar_fenicsx.plots.volume import volume_sheet
 from soar_fenicsx.results.folder import Staging
 from soar_fenicsx.results.loading import read_record, read_summary
@@ -52,6 +53,10 @@ def _contents(saved: Record, renderer: Renderer) -> dict[str, bytes]:
     charts = {"history.png": history_figure, "fit.png": fit_figure}
     if saved.summary.get("fitted"):
         charts["fitted.png"] = fitted_figure
+    if "t" in saved.fit:
+        charts["traces.png"] = traces_figure
+    if saved.course:
+        charts["course.png"] = course_figure
     for name, chart in charts.items():
         with _attempt(name):
             files[name] = chart(saved).png()

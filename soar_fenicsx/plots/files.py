@@ -4,6 +4,8 @@ FILES = (
     "source.png",
     "slices.png",
     "field.png",
+    "course.png",
+    "traces.png",
     "surface.png",
     "blind.png",
     "history.png",

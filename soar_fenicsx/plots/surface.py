@@ -18,7 +18,7 @@ _KINDS = ("measured", "predicted")
 
 
 def surface_sheet(anatomy: Anatomy) -> Sheet:
-    fit = {key: column[~inside(anatomy.saved.fit)] for key, column in anatomy.saved.fit.items()}
+    fit, moment = _one_moment(_rows(anatomy.saved.fit, ~inside(anatomy.saved.fit)))
     scale, bands = _scale(fit, captions.data_name(anatomy.saved.summary)), bands_of(fit)
     shown = list(bands)[:: -(-len(bands) // _MOST_BANDS)]
     skin = weld(anatomy.skin.points[anatomy.skin.faces], _MOST_FACES // len(shown))
@@ -37,7 +37,23 @@ def surface_sheet(anatomy: Anatomy) -> Sheet:
         rows = [rows[0][:2], rows[0][2:]]
         layout = f"Above: seen from {_side(views[0])}. Below: from {_side(views[1])}."
     left_out = f" {len(shown)} of {len(bands)} bands are shown." * (len(shown) < len(bands))
-    return Sheet("Data on the surface", rows, scale, [f"{layout} Grey: not measured.{left_out}"])
+    return Sheet(
+        f"Data on the surface{moment}", rows, scale, [f"{layout} Grey: not measured.{left_out}"]
+    )
+
+
+def _rows(fit: Columns, rows: np.ndarray) -> Columns:
+    return {key: column[rows] for key, column in fit.items()}
+
+
+def _one_moment(fit: Columns) -> tuple[Columns, str]:
+    """Of readings in time, those with the most contrast, and words for their time."""
+    if "t" not in fit:
+        return fit, ""
+    times, moments = np.unique(fit["t"], return_inverse=True)
+    means = np.bincount(moments, fit["predicted"]) / np.bincount(moments)
+    best = np.bincount(moments, (fit["predicted"] - means[moments]) ** 2).argmax()
+    return _rows(fit, moments == best), f" at {times[best]:.4g} s"
 
 
 def _side(view: np.ndarray) -> str:

@@ -27,8 +27,8 @@ def read_record(folder: Path) -> Record:
         return _read(folder / name, *reader) if (folder / name).exists() else None
 
     compared, probes = optional("stopping.csv", _columns) or {}, optional("probes.csv", _columns)
-    field = optional("field.vtu", _grid, dimension)
-    return Record(summary, grid, outline, history, fit, compared, field, probes)
+    field, course = optional("field.vtu", _grid, dimension), optional("course.csv", _columns)
+    return Record(summary, grid, outline, history, fit, compared, field, probes, course)
 
 
 def read_summary(folder: Path) -> dict[str, Any]:

@@ -57,6 +57,7 @@ class Record:
         stopping: The iterates that the automatic rule compared; empty if it did not choose.
         field: The whole body with the state u, if the folder has it.
         probes: probes.csv, likewise.
+        course: course.csv, likewise.
     """
 
     summary: dict[str, Any]
@@ -67,6 +68,7 @@ class Record:
     stopping: Columns
     field: Grid | None = None
     probes: Columns | None = None
+    course: Columns | None = None
 
     @property
     def source(self) -> np.ndarray:

@@ -12,20 +12,22 @@ import numpy as np
 
 from soar_fenicsx.formats.tables.write import write_csv
 from soar_fenicsx.parallel import on_root, together
+from soar_fenicsx.results import frames
 from soar_fenicsx.results.folder import Staging, explain
 from soar_fenicsx.results.record import Grid, Record
 from soar_fenicsx.results.vtu import write_vtu
 
 FILES = (
     *("summary.json", "source.vtu", "outline.vtu", "field.vtu"),
-    *("history.csv", "fit.csv", "stopping.csv", "probes.csv"),
+    *("history.csv", "fit.csv", "stopping.csv", "probes.csv", "course.csv"),
+    *frames.FILES,
 )
 
 
 def save(piece: Record, folder: Path, comm: MPI.Comm) -> None:
     """Write the numbers, all or none; pictures come later. Collective."""
-    tables = {name: getattr(piece, name) for name in ("history", "fit", "stopping", "probes")}
-    grids = {"source": piece.grid, "outline": piece.outline, "field": piece.field}
+    names = ("history", "fit", "stopping", "probes", "course")
+    tables = {name: getattr(piece, name) for name in names}
 
     def write_tables(staged: Path) -> None:
         for name, columns in tables.items():
@@ -34,9 +36,10 @@ def save(piece: Record, folder: Path, comm: MPI.Comm) -> None:
         write_json(staged / "summary.json", piece.summary)
 
     def write(staged: Path) -> None:
-        for name, grid in grids.items():
-            if grid:
-                write_vtu(staged / f"{name}.vtu", grid, comm)
+        write_vtu(staged / "source.vtu", piece.grid, comm)
+        write_vtu(staged / "outline.vtu", piece.outline, comm)
+        if piece.field:
+            frames.write_field(staged, piece.field, comm)
         on_root(comm, lambda: write_tables(staged))
 
     write_staged(folder, comm, write)

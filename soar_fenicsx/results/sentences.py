@@ -24,11 +24,16 @@ def understood(facts: Mapping[str, Any]) -> list[str]:
         unit, **data["moved"]
     )
     exact = data["moved"]["max"] < 1e-6 * mesh["measure"] ** (1 / facts["dimension"])
+    where = "on the boundary" if exact else moved
+    if inside := data.get("inside"):
+        others = f"{inside:,} of them inside the body and the rest {where}"
+        where = "inside the body" if inside == data["points"] else others
+    if time := facts.get("time"):
+        where += ", at {count:,} times from {first:.4g} to {last:.4g} s".format(**time)
     return [
         f"Mesh: {facts['dimension']}D, {mesh['nodes']:,} nodes, {mesh['cells']:,} cells; "
         f"the source may lie in {100 * mesh['source_measure'] / mesh['measure']:.3g}% of it",
-        f"Data: {data['quantity']} at {data['points']:,} points{bands}, "
-        + ("on the boundary" if exact else moved),
+        f"Data: {data['quantity']} at {data['points']:,} points{bands}, {where}",
     ]
 
 

@@ -13,7 +13,7 @@ from soar_fenicsx.parallel import on_root, together
 from soar_fenicsx.results.record import Grid
 
 _CELL_TYPES = {2: 3, 3: 5, 4: 10}
-_TYPES = {"float64": "Float64", "int64": "Int64", "int32": "Int32", "uint8": "UInt8"}
+_TYPES = {name.lower(): name for name in ("Float64", "Float32", "Int64", "Int32", "UInt8")}
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class _Block:
     values: np.ndarray
 
 
-def write_vtu(path: Path, piece: Grid, comm: MPI.Comm) -> None:
+def write_vtu(path: Path, piece: Grid, comm: MPI.Comm, index: type = np.int64) -> None:
     """The cells of a piece refer to the points of all ranks, numbered rank by rank."""
     count, width = piece.cells.shape
     before = sum(comm.allgather(count)[: comm.rank])
@@ -31,8 +31,8 @@ def write_vtu(path: Path, piece: Grid, comm: MPI.Comm) -> None:
         *(_Block("PointData", name, values) for name, values in piece.point_data.items()),
         *(_Block("CellData", name, values) for name, values in piece.cell_data.items()),
         _Block("Points", "points", np.pad(piece.points, ((0, 0), (0, 3 - piece.points.shape[1])))),
-        _Block("Cells", "connectivity", piece.cells.astype(np.int64).ravel()),
-        _Block("Cells", "offsets", width * np.arange(before + 1, before + count + 1)),
+        _Block("Cells", "connectivity", piece.cells.astype(index).ravel()),
+        _Block("Cells", "offsets", width * np.arange(before + 1, before + count + 1, dtype=index)),
         _Block("Cells", "types", np.full(count, _CELL_TYPES[width], dtype=np.uint8)),
     ]
     chunks, position = [], 0

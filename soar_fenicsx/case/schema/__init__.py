@@ -9,6 +9,7 @@ from soar_fenicsx.case.schema.camera import Camera
 from soar_fenicsx.case.schema.mesh import Mesh, Shape, Source
 from soar_fenicsx.case.schema.model import Boundary, Model, Tissue, Uncertainty
 from soar_fenicsx.case.schema.solver import Solver
+from soar_fenicsx.case.schema.time import Time, Times
 
 __all__ = ["Case", "Mesh", "Quantity", "Shape", "Solver", "Source", "Tensor", "Tissue"]
 
@@ -36,6 +37,8 @@ class Simulate(Table):
     source: Quantity | None = None
     spots: list[Spot] = []
     neumann: Number | str | None = None
+    times: Times | None = None
+    course: Number | str | None = None
     where: str | None = None
     noise: Fraction | None = None
     distribution: Literal["normal", "uniform"] = "normal"
@@ -49,6 +52,7 @@ class Case(Table):
     boundary: dict[str, Boundary] = {}
     uncertainty: Uncertainty = Uncertainty()
     source: Source = Source()
+    time: Time | None = None
     data: Data = Data()
     camera: list[Camera] = []
     solver: Solver = Solver()

@@ -16,9 +16,10 @@ class Tissue(Table):
 
 
 class Model(Table):
-    kind: Literal["elliptic", "bioluminescence", "heat"] = "elliptic"
+    kind: Literal["elliptic", "bioluminescence", "heat", "wave"] = "elliptic"
     diffusion: Tensor | None = None
     conductivity: Tensor | None = None
+    speed: Quantity | None = None
     reaction: Quantity | None = None
     robin: Number | str | dict[str, Number] | None = None
     optics: str | dict[str, Tissue] | None = None
@@ -45,3 +46,4 @@ class Boundary(Table):
     flux: Number | str | None = None
     convection: NonNegative | str | None = None
     ambient: Number | str | None = None
+    absorbing: bool | None = None

@@ -1,0 +1,94 @@
+"""Explicit steps for m ü + d u̇ + K u = c(t) f, with a lumped mass m and a lumped damping d."""
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import Any, cast
+
+import numpy as np
+import scipy
+
+from soar_fenicsx.parallel import reduce
+from soar_fenicsx.pde.domain import Domain
+from soar_fenicsx.pde.matrices import Sparse
+from soar_fenicsx.pde.time.course import Drive
+from soar_fenicsx.pde.time.scheme import Mixing, Scheme, convolved, interpolation
+from soar_fenicsx.regularization.operator import Array
+from soar_fenicsx.seam.model import Cost
+
+# After so many Lanczos steps the highest frequency is too low by less than 1 %, even on a uniform
+# grid, so this share of the limit is stable. Near it, the steps' dispersion offsets the mesh's.
+_LANCZOS_STEPS, _SAFETY = 40, 0.98
+
+
+def stable_step(body: Domain, stiffness: Sparse, mass: Array) -> float:
+    """Just below 2/ω, for the highest frequency ω of the mesh."""
+    scale = mass[:, None] ** -0.5
+    current, previous, diagonal, beside = body.l2.random(1), 0.0, [], [0.0]
+    current /= math.sqrt(reduce(body.comm, np.sum(current**2)))
+    for _ in range(min(_LANCZOS_STEPS, body.nodes.size_global)):
+        image = scale * stiffness(scale * current) - beside[-1] * previous
+        diagonal.append(float(reduce(body.comm, np.sum(image * current))))
+        image -= diagonal[-1] * current
+        beside.append(math.sqrt(reduce(body.comm, np.sum(image**2))))
+        current, previous = image / (beside[-1] or 1.0), current
+    highest = np.linalg.eigvalsh(np.diag(diagonal) + np.diag(beside[1:-1], -1))[-1]
+    return _SAFETY * 2 / math.sqrt(highest)
+
+
+class Leapfrog(Scheme):
+    """(m + Δt d/2) uⁿ⁺¹ = (2m − Δt² K) uⁿ − (m − Δt d/2) uⁿ⁻¹ + loadⁿ, where K is symmetric.
+
+    Args:
+        free: Whether each node may move.
+        steps: How many reach the `end`.
+        cost: Counts a run through all of them as one solve.
+    """
+
+    def __init__(
+        self,
+        stiffness: Sparse,
+        mass: Array,
+        damping: Array,
+        free: Array | float,
+        end: float,
+        steps: int,
+        cost: Cost,
+    ) -> None:
+        self._cost = cost
+        # Interpolation looks two steps ahead.
+        self.step, self.terms = end / steps, steps + 3
+        gains = free / (mass + self.step / 2 * damping)
+        self._gains = gains[:, None]
+        self._advance = (-(self.step**2) * stiffness).plus_diagonal(2 * mass).scaled_rows(gains)
+        self._damped = np.flatnonzero(damping)
+        self._memory = (1 - self.step * damping * gains)[self._damped, None]
+
+    def sweep(self, loads: Iterable[Array | None], transpose: bool = False) -> Iterator[Array]:
+        loads = iter(loads)
+        yield (current := np.asfortranarray(self._gains * cast(Array, next(loads))))
+        previous = np.zeros_like(current)
+        self._cost.solves += current.shape[1]
+        for load in loads:
+            np.negative(previous, out=previous)
+            previous[self._damped] *= self._memory
+            self._advance.add_times(current, previous)
+            if load is not None:
+                previous += self._gains * load
+            previous, current = current, previous
+            yield current
+
+    def mixing(self, times: Array, drive: Drive | None) -> Mixing:
+        """Term n belongs to the step n + 1."""
+        count, step = self.terms, self.step
+        sampling = interpolation(times / step, count)
+        if drive is not None:
+            means = drive.means(step * (np.arange(count) - 0.5))
+            return convolved(sampling, step**2 * np.append(0, means))
+        # A state at rest is the derivative of the response to a kick, which is odd in time.
+        ahead = np.append(1, np.full(count - 1, 0.5))
+        return sampling @ scipy.sparse.diags_array(
+            [ahead, np.full(count - 2, -0.5)], offsets=[0, -2]
+        )
+
+    def settings(self) -> dict[str, Any]:
+        return {"time_scheme": "leapfrog", "time_step": self.step, "time_steps": self.terms}
