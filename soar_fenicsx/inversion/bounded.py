@@ -17,7 +17,7 @@ from soar_fenicsx.regularization.stopping import History, StoppingRule, Verdict
 class Proposing(StoppingRule):
     """Stop once the hills of a source have formed, which is long before they sharpen."""
 
-    steps: int = 40
+    steps: int = 20
 
     name = "auto"
 

@@ -30,7 +30,7 @@ def states(model: Model, findings: Sequence[Findings]) -> Sequence[BodyState | N
     """With the fitted coefficients where there are any, and else with the stated ones."""
     if not isinstance(model, Stateful):
         return [None] * len(findings)
-    fitted = [getattr(found, "state", None) for found in findings]
+    fitted = [found.state for found in findings]
     stated = {} if all(fitted) else model.state(np.column_stack([f.source for f in findings]))
     answers = []
     for column, (found, arrays) in enumerate(zip(findings, fitted, strict=True)):

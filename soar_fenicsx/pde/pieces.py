@@ -26,6 +26,10 @@ class Pieces:
         sets = {id(nodes): nodes for nodes, _ in parts}
         places = dict(zip(sets, _spans([len(nodes) for nodes in sets.values()]), strict=True))
         self._places = [places[id(nodes)] for nodes, _ in parts]
+        self._sharing = [
+            (place, [index for index, (nodes, _) in enumerate(parts) if id(nodes) == key])
+            for key, place in places.items()
+        ]
         self._nodes = nodes = np.concatenate(list(sets.values()))
         self._pick = body.selection(nodes[:, None])
         ghosts = np.flatnonzero(nodes >= body.owned)
@@ -49,7 +53,7 @@ class Pieces:
 
     def picked(self, block: Array) -> Array:
         """A block in the form that `project` takes on the left: whole rows, not columns, move."""
-        own = block if len(block) else np.zeros((1, block.shape[1]))
+        own = block if len(block) else np.zeros((1, block.shape[1]), block.dtype)
         picked = own.take(self._nodes, axis=0, mode="clip")
         fetched = self.comm.alltoall([block[rows] for rows in self._sent])
         picked[np.concatenate(self._fetched)] = np.vstack(fetched)
@@ -57,8 +61,12 @@ class Pieces:
 
     def project(self, picked: Sequence[Array], block: Array) -> Array:
         """Vᵀ Aⱼ block, where V consists of the `picked` blocks; the first axis is j."""
-        images, pairs = self._stacked(block), zip(self._spans, self._places, strict=True)
-        local = [np.vstack([left[p].T @ images[s] for left in picked]) for s, p in pairs]
+        images = self._stacked(block)
+        local = np.empty((self.count, sum(left.shape[1] for left in picked), block.shape[1]))
+        for place, members in self._sharing:  # so that the wide blocks are read once
+            right = np.hstack([images[self._spans[index]] for index in members])
+            products = [right.T.astype(left.dtype, copy=False) @ left[place] for left in picked]
+            local[members] = np.hstack(products).reshape(len(members), block.shape[1], -1).mT
         return reduce(self.comm, local)
 
 

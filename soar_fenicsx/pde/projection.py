@@ -23,7 +23,7 @@ from soar_fenicsx.regularization.operator import Array, Indices, Space, divide
 
 # The basis grows until W corrects the Galerkin solution's bins by less than this many standard
 # deviations, in the mean. What is left after that correction is about five times smaller.
-_TOLERANCE, _MOST_STEPS = 0.5, 12
+_TOLERANCE, _MOST_STEPS = 0.4, 12
 # The like for the change by one spread of the coefficients, in at most so many directions.
 _TANGENT_TOLERANCE, _TANGENTS = 0.15, 10
 # A direction that is new by less than this is rounding, or an iterative solver's error.
@@ -74,15 +74,18 @@ class Projection:
             np.zeros((count, 0, 0)),
             np.zeros((count, labels.max() + 1, 0)),
         )
-        self.samples, self._picked = np.zeros((len(labels), 0)), [equation.pieces.picked(adjoints)]
+        self.samples = np.zeros((len(labels), 0))
+        # Here W serves only the correction, for which seven digits are plenty.
+        self._picked = [equation.pieces.picked(adjoints.astype(np.float32, order="C"))]
         self._drives = space.zeros(0) if equation.drives is None else equation.drives
         self._driven = space.products(adjoints, self._drives)
 
     def mixing(self, factors: Array) -> Array:
         """From the right-hand sides to b: without sources, then for each shape alone."""
-        drives = self._drives.shape[1]
-        shapes = factors[-1] * np.eye(self.sides.shape[1] - drives)
-        return scipy.linalg.block_diag(factors[:drives, None] - 1, shapes)
+        drives, sides = self._drives.shape[1], self.sides.shape[1]
+        mixing = factors[-1] * np.eye(sides, 1 + sides - drives, 1 - drives)
+        mixing[:drives, 0] = factors[:drives] - 1
+        return mixing
 
     def solve(self, factors: Array) -> tuple[Array, Array]:
         """The coordinates and the bins of the state for each column of `mixing`."""

@@ -144,8 +144,8 @@ class Responses(Protocol):
         """Become accurate for these coefficients and for each of these shapes. This may solve.
 
         It is called a few times: first without a shape, then with each source at its power and
-        with its changes by small moves, whose amplitudes are zero. An error is small enough if it
-        is well below the `deviations` of the bins.
+        with its changes as it moves and swells, whose amplitudes are zero. An error is small enough
+        if it is well below the `deviations` of the bins.
         """
 
 

@@ -37,5 +37,3 @@ class Kind:
     unknown: str = "source"
     binned: bool = True
     errors: Errors = MESH_ERRORS
-    demanded: float | None = None
-    model_error: float | None = None

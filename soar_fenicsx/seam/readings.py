@@ -31,6 +31,11 @@ class Places:
     def nearest_other(self) -> np.ndarray:
         return self.tree.query(self.points, k=[min(2, len(self.points))])[1][:, 0]
 
+    @cached_property
+    def ring(self) -> np.ndarray:
+        """The neighbours around each reading on a surface."""
+        return self.tree.query(self.tree.data, k=1 + 4 * (self.points.shape[1] - 1))[1][:, 1:]
+
     def smoothed(self, values: Array) -> Array:
         """The magnitude of the values, averaged over a few neighbours."""
         nearest = self.tree.query(self.points, k=min(2 * self.tree.m - 1, len(values)))[1]

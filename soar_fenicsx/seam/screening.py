@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from soar_fenicsx.regularization.operator import Array
-from soar_fenicsx.seam.readings import DataSet, Places, Readings
+from soar_fenicsx.seam.readings import DataSet, Readings
 
 # With fewer readings in a channel, each sees a signal of its own, and none can vouch for another.
 _FEWEST = 30
@@ -48,7 +48,7 @@ def _screen(readings: Readings, predicted: Array, spreads: float) -> tuple[Array
     if len(values) < _FEWEST:
         return values, stated, np.zeros(len(values), dtype=bool)
     misses = values - predicted
-    around = np.sort(misses[_neighbours(readings.places)], axis=1)
+    around = np.sort(misses[readings.places.ring], axis=1)
     usual = np.median(around, axis=1)
     expected = predicted + usual
     # The median of k values has about π/2k of their variance.
@@ -60,11 +60,6 @@ def _screen(readings: Readings, predicted: Array, spreads: float) -> tuple[Array
     wild = abs(misses - usual) > np.maximum(least, _HARMLESS * levels.max())
     variances = np.maximum(_variances(np.where(wild, 0, squares), levels, np.inf), stated)
     return np.where(wild, expected, values), variances, wild
-
-
-def _neighbours(places: Places) -> np.ndarray:
-    """A ring around each reading."""
-    return places.tree.query(places.tree.data, k=1 + 4 * (places.points.shape[1] - 1))[1][:, 1:]
 
 
 def _variances(squares: Array, levels: Array, cut: float) -> Array:

@@ -27,8 +27,8 @@ from soar_fenicsx.seam.support import Support
 _MOST_ROUNDS, _PATIENCE = 3 * MOST_SOURCES, 7
 # A round that lowers χ² by less than this has stayed where the model was accurate.
 _IDLE = 10.0
-# The model attends to moves of each source by this many spacings of the mesh.
-_SMALL_MOVE = 0.15
+# The model attends to moves of each source by this many spacings, and to this change of its width.
+_MOVE, _SWELL = 0.1, 0.3
 # Wrong coefficients show most in faint bins, so at first those below this share of the peak fade.
 _FIRST_FLOOR = 0.02
 # Until the coefficients can move, a source must gain this for each bin: 40 % of the squared misfit.
@@ -154,10 +154,11 @@ def _renewed(fit: Fit, data: DataSet, errors: Errors) -> tuple[Fit, Screened]:
 
 
 def _attend(fit: Fit) -> None:
-    task, each = fit.task, fit.task.support.dimension + 1
+    task, each = fit.task, fit.task.support.dimension + 2
     blocks = [
-        power * np.column_stack([spot.shares, _SMALL_MOVE * spot.spacing * spot.by_position])
-        for spot, power in zip(fit.spots, fit.powers, strict=True)
+        power
+        * np.column_stack([s.shares, _MOVE * s.spacing * s.by_position, _SWELL * s.by_log_width])
+        for s, power in zip(fit.spots, fit.powers, strict=True)
     ]
     amplitudes = np.zeros((each * len(fit.spots), fit.amplitudes.shape[1]))
     amplitudes[::each] = divide(fit.amplitudes, fit.powers[:, None])
