@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from soar_fenicsx.errors import InputError, naming
 from soar_fenicsx.formats import units
 from soar_fenicsx.parallel import reduce
+from soar_fenicsx.pde.body import Body
 from soar_fenicsx.pde.channel import Channel
 from soar_fenicsx.pde.conditions import Boundaries, by_part, conditions_on
 from soar_fenicsx.pde.equation import Equation
@@ -94,31 +95,17 @@ class HeatProblem(SensedProblem):
         region_names: Mapping[int, str] | None = None,
     ) -> None:
         super().__init__(mesh, region, cell_tags, region_names)
-        body, surface = self.support.whole, self.support.surface
-        check_tags("facet_tags", facet_tags, body, body.dimension - 1)
+        dimension = self.support.dimension
         with naming("unit"):
             self.unit, metres = unit, units.factor(unit, "m")
-        self.power_unit = "W" if body.dimension == 3 else "W/m"
-        self._flux_factor = metres ** (body.dimension - 1)
-        if any(
-            c.convection is not None and c.ambient is None for c in by_part(boundaries).values()
-        ):
-            raise InputError("A boundary with convection needs its ambient temperature, in °C.")
-        conditions = conditions_on(surface, boundaries, facet_tags, 0 * surface.areas)
-        if flux is None and not reduce(body.comm, conditions.robin.any() or conditions.fixed.any()):
-            raise InputError(
-                "No heat can leave the part, so it has no steady state. Give a boundary "
-                "convection and ambient, or a temperature."
-            )
-        k = diffusion_values("conductivity", conductivity, body, cell_tags)
-        spans = np.linalg.eigvalsh(k) if k.ndim > 1 else k[:, None]
-        self._locks = bool(reduce(body.comm, (spans[:, -1] > _LOCKING * spans[:, 0]).any()))
-        equation = Equation(
-            surface,
-            diffusion=k * metres ** (body.dimension - 2),
-            reaction=0.0,
-            robin=conditions.scaled(self._flux_factor),
+        self.power_unit = "W" if dimension == 3 else "W/m"
+        self._flux_factor = metres ** (dimension - 1)
+        equation = heat_equation(
+            self.support, conductivity, boundaries, metres, cell_tags, facet_tags
         )
+        if flux is None:
+            require_cooling(equation)
+        self._quadratic = wants_quadratic(self.support, equation)
         self._spreads = checked_spreads(uncertainty, SPREADS)
         self._conductions: dict[Equation, UncertainConduction] = {}
         self._set_up(equation, NoiseModel(noise, noise_floor, additive=True), reference, facet_tags)
@@ -152,9 +139,47 @@ class HeatProblem(SensedProblem):
         )
 
     def _fitted(self, channel: Channel) -> Channel:
-        wanted = self._locks or self.support.size <= _COARSE[self.support.dimension]
-        return self._finest(channel) if wanted else channel
+        return self._finest(channel) if self._quadratic else channel
 
     def _finest(self, channel: Channel) -> Channel:
         affordable = self.support.size <= _AFFORDABLE[self.support.dimension]
         return channel.quadratic if affordable and not channel.has_flux else channel
+
+
+def heat_equation(
+    body: Body,
+    conductivity: Tensor,
+    boundaries: Boundaries,
+    metres: float,
+    cell_tags: MeshTags | None,
+    facet_tags: MeshTags | None,
+) -> Equation:
+    """In watts, kelvin and the mesh's unit, which is so many metres."""
+    surface, dimension = body.surface, body.dimension
+    check_tags("facet_tags", facet_tags, body.whole, dimension - 1)
+    if any(c.convection is not None and c.ambient is None for c in by_part(boundaries).values()):
+        raise InputError("A boundary with convection needs its ambient temperature, in °C.")
+    conditions = conditions_on(surface, boundaries, facet_tags, 0 * surface.areas)
+    k = diffusion_values("conductivity", conductivity, body.whole, cell_tags)
+    return Equation(
+        surface,
+        diffusion=k * metres ** (dimension - 2),
+        reaction=0.0,
+        robin=conditions.scaled(metres ** (dimension - 1)),
+    )
+
+
+def require_cooling(equation: Equation) -> None:
+    if not reduce(equation.surface.comm, equation.robin.any() or equation.conditions.fixed.any()):
+        raise InputError(
+            "No heat can leave the part, so it has no steady state. Give a boundary "
+            "convection and ambient, or a temperature."
+        )
+
+
+def wants_quadratic(body: Body, equation: Equation) -> bool:
+    """Whether linear elements would be coarse or lock, and quadratic ones can be afforded."""
+    k = equation.diffusion
+    spans = np.linalg.eigvalsh(k) if k.ndim > 1 else k[:, None]
+    locks = reduce(body.comm, (spans[:, -1] > _LOCKING * spans[:, 0]).any())
+    return body.size <= (_AFFORDABLE if locks else _COARSE)[body.dimension]
