@@ -10,16 +10,25 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from soar_fenicsx.regularization.driver import DIVERGED, LIMIT, Run, iterate
-from soar_fenicsx.regularization.krylov import Projection
+from soar_fenicsx.regularization.krylov import Projection, combine
 from soar_fenicsx.regularization.methods import Method
 from soar_fenicsx.regularization.noise import Noise
-from soar_fenicsx.regularization.operator import Array, Indices, Operator, divide
-from soar_fenicsx.regularization.pilot import Pilots
+from soar_fenicsx.regularization.operator import Array, Diagonal, Indices, Operator, divide
+from soar_fenicsx.regularization.pilot import Pilot, Pilots
 from soar_fenicsx.regularization.state import LeastSquares, State
-from soar_fenicsx.regularization.stopping import Never
+from soar_fenicsx.regularization.stopping import History, StoppingRule
 
-# Across a gap between singular values the distance levels off and then falls again.
-_LOOK_AHEAD = 12
+# The iterates that are compared have counts this factor apart.
+_SPACING = 1.03
+# The least and the most multiple of the best count to which the search goes on. Across a gap
+# between singular values the distance levels off and then falls again.
+_LOOK_AHEAD = 2, 12
+# Before this count a method may still be far from its course.
+_FEWEST = 64
+# The probability, at either end, that the plausible stops leave out.
+_TAIL = 0.05
+# Beyond this spread, a tenth of the tuning trials had several times the best iterate's error.
+_TOO_UNCERTAIN = 0.7
 
 
 @dataclass(frozen=True)
@@ -29,11 +38,26 @@ class Choice:
     Attributes:
         distances: From the pilot, relative to its norm.
         noise: The root mean square of the noise, as the pilot shows it.
+        plausible: The earliest and the latest stop that the data leave open.
+        spread: How far the sources at those differ from the chosen one, relative to the larger.
     """
 
     iterations: Indices
     distances: Array
     noise: float
+    plausible: tuple[int, int]
+    spread: float
+
+    @property
+    def doubts(self) -> list[str]:
+        if self.spread <= _TOO_UNCERTAIN:
+            return []
+        return [
+            f"The data do not show where to stop: anything from {self.plausible[0]} to "
+            f"{self.plausible[1]} iterations is plausible, and those sources differ by up to "
+            f"{self.spread:.0%}. State the noise, measure at more points, or narrow the "
+            "permissible region."
+        ]
 
 
 class NearestToPilot:
@@ -45,6 +69,7 @@ class NearestToPilot:
         noises: What is known of each data set's noise.
         signs: Columns of random signs at the measurements.
         probes: The data of the least-squares problem, were those signs the measurements.
+        weights: If that problem's operator is the monitor times these, they spare its solves.
     """
 
     def __init__(
@@ -54,38 +79,42 @@ class NearestToPilot:
         noises: Sequence[Noise],
         signs: Array,
         probes: Array,
+        weights: Array | None = None,
     ) -> None:
         self.monitor, self.targets, self.noises, self.signs = monitor, targets, noises, signs
         self.probes: Array | None = probes
+        self.weights = weights
         self.spaces = {"monitor": monitor.data}
-        self.memory = {"monitor.traces": monitor.data.zeros(0), "horizon": np.array([256])}
+        self.memory = {"monitor.traces": monitor.data.zeros(0)}
+        self.rough = False
         self.choices: list[Choice] = []
 
     def solve(self, projection: Projection, basis: Array, method: Method, limit: int) -> Run:
-        finder = Pilots(self._traces(basis), self.signs, self.monitor.data)
-        pilots = [finder.find(*pair) for pair in zip(self.targets.T, self.noises, strict=True)]
-        goals = projection.axes.T @ np.column_stack([pilot.source for pilot in pilots])
-        while True:
-            horizon = min(int(self.memory["horizon"][0]), limit)
-            run, steps, path = _trajectory(projection.problem, method, horizon)
-            if DIVERGED in run.reasons:
-                return run
-            distances = np.array([np.linalg.norm(source - goals, axis=0) for source in path])
-            best = distances.argmin(axis=0)
-            wanted = _LOOK_AHEAD * steps[best].max()
-            if wanted <= horizon or horizon == limit or steps[-1] < horizon:
-                break
-            self.memory["horizon"] = np.array([max(wanted, 2 * horizon)])
-        pairs = zip(divide(distances, distances[0]).T, pilots, strict=True)
-        self.choices = [Choice(steps, distance, pilot.noise) for distance, pilot in pairs]
+        finder = Pilots(self._traces(projection, basis), self.signs, self.monitor.data)
+        pilots = [
+            finder.find(target, noise).turned(projection.axes.T)
+            for target, noise in zip(self.targets.T, self.noises, strict=True)
+        ]
+        search = _Search(projection.problem, pilots)
+        run = iterate(projection.problem, method, search, limit, visit=search.visit)
+        if DIVERGED in run.reasons:
+            return run
+        if not search.done:
+            search.keep(run.history.iteration, run.sources)
+        steps, path = np.array(list(search.path)), np.array(list(search.path.values()))
+        self.choices = [_choice(steps, path[:, :, j], pilot) for j, pilot in enumerate(pilots)]
+        self.rough = any(pilot.vast for pilot in pilots)
+        best = [choice.distances.argmin() for choice in self.choices]
         return replace(
             run,
-            sources=np.column_stack([path[k][:, j] for j, k in enumerate(best)]),
+            sources=np.column_stack([path[k, :, j] for j, k in enumerate(best)]),
             iterations=steps[best],
             reasons=[LIMIT if step == limit else "auto" for step in steps[best]],
         )
 
-    def _traces(self, basis: Array) -> Array:
+    def _traces(self, projection: Projection, basis: Array) -> Array:
+        if self.weights is not None:
+            return combine(projection.left, projection.matrix) / self.weights
         known = self.memory["monitor.traces"]
         if basis.shape[1] > known.shape[1]:
             new = self.monitor.apply(basis[:, known.shape[1] :])
@@ -93,17 +122,44 @@ class NearestToPilot:
         return self.memory["monitor.traces"]
 
 
-def _trajectory(
-    problem: LeastSquares, method: Method, horizon: int
-) -> tuple[Run, Indices, list[Array]]:
-    """Run to the horizon, and keep the iterates at counts about 3 % apart."""
-    kept = {0: problem.start().source}
-    due = 1.0
+class _Search(StoppingRule):
+    """Keeps some iterates of a diagonal problem, until no later one can be near a pilot."""
 
-    def keep(state: State) -> None:
-        nonlocal due
-        if state.iteration >= due or state.iteration == horizon:
-            kept[state.iteration], due = state.source, 1.03 * state.iteration
+    def __init__(self, problem: LeastSquares, pilots: Sequence[Pilot]) -> None:
+        assert isinstance(problem.operator, Diagonal)
+        self.ends = divide(problem.data, problem.operator.values)
+        self.goals = np.column_stack([pilot.source for pilot in pilots])
+        self.radii = np.array([pilot.radius for pilot in pilots])
+        self.path = {0: problem.start().source}
+        self.least, self.best = np.linalg.norm(self.goals, axis=0), np.zeros(len(pilots))
+        self.due, self.done = 1.0, False
 
-    run = iterate(problem, method, Never(), horizon, visit=keep)
-    return run, np.array(list(kept)), list(kept.values())
+    def reached(self, history: History) -> bool:
+        return self.done
+
+    def visit(self, state: State) -> None:
+        if state.iteration >= self.due and not self.done:
+            self.keep(state.iteration, state.source)
+
+    def keep(self, count: int, source: Array) -> None:
+        self.path[count], self.due = source, _SPACING * count
+        distances = np.linalg.norm(source - self.goals, axis=0)
+        self.best[distances < self.least] = count
+        self.least = np.minimum(self.least, distances)
+        # Each coordinate goes on toward its least-squares value, so later iterates lie in a box.
+        corner = self.goals.clip(np.minimum(source, self.ends), np.maximum(source, self.ends))
+        hopeless = np.linalg.norm(corner - self.goals, axis=0) > self.least + 2 * self.radii
+        self.done = count >= max(_FEWEST, (self.best * np.where(hopeless, *_LOOK_AHEAD)).max())
+
+
+def _choice(steps: Indices, path: Array, pilot: Pilot) -> Choice:
+    """Each hypothesis behind the pilot has a nearest iterate of its own."""
+    distances, sizes = np.linalg.norm(path - pilot.source, axis=1), np.linalg.norm(path, axis=1)
+    nearest = (sizes[:, None] ** 2 - 2 * path @ pilot.sources).argmin(axis=0)
+    early, late = np.searchsorted(np.bincount(nearest, pilot.odds).cumsum(), [_TAIL, 1 - _TAIL])
+    best = distances.argmin()
+    ends = [min(early, best), max(late, best)]
+    spread = divide(np.linalg.norm(path[ends] - path[best], axis=1), sizes[ends].clip(sizes[best]))
+    first, last = steps[ends].tolist()
+    relative = divide(distances, distances[0])
+    return Choice(steps, relative, pilot.noise, (first, last), float(spread.max()))

@@ -19,6 +19,8 @@ from soar_fenicsx.regularization.state import LeastSquares
 from soar_fenicsx.regularization.stopping import StoppingRule
 
 _SETTLED = 1e-7
+# A slight change. After that many steps, ever larger ones count as slight: 16 % at twice as many.
+_SLIGHT, _PATIENCE = 0.01, 8
 _MOST_STEPS = 1000
 
 
@@ -29,6 +31,8 @@ class Strategy(Protocol):
     spaces: dict[str, Space]
     memory: dict[str, np.ndarray]
     """What a checkpoint must hold; `spaces` has the spaces of its blocks."""
+    rough: bool
+    """Whether the answer would take too long to settle, so that a slight change must do."""
 
     def solve(self, projection: Projection, basis: Array, method: Method, limit: int) -> Run: ...
 
@@ -41,6 +45,7 @@ class UntilStopped:
         self.probes: Array | None = None
         self.spaces: dict[str, Space] = {}
         self.memory: dict[str, np.ndarray] = {}
+        self.rough = False
 
     def solve(self, projection: Projection, basis: Array, method: Method, limit: int) -> Run:
         return iterate(projection.problem, method, self.stop, limit)
@@ -52,9 +57,7 @@ class _Answer:
     iterations: np.ndarray
 
     def change(self, earlier: "_Answer", exact: int) -> float:
-        """The largest relative change of an iterate past the `exact` ones; 1 for a new index."""
-        if (self.iterations != earlier.iterations).any():
-            return 1.0
+        """The largest relative change of an iterate past the `exact` ones."""
         difference = self.coordinates - pad(earlier.coordinates, len(self.coordinates))
         changes = divide(
             *(np.linalg.norm(block, axis=0) for block in (difference, self.coordinates))
@@ -66,7 +69,7 @@ def iterate_projected(
     problem: LeastSquares, method: Method, strategy: Strategy, limit: int, watch: Watch
 ) -> tuple[Run, float]:
     """The run that the plain loop would give, and ‖K‖."""
-    space = GolubKahan(problem, strategy.probes)
+    space, accuracy = GolubKahan(problem, strategy.probes), problem.operator.accuracy
     # Enough steps that two answers do not agree by chance. Wide blocks get there sooner.
     fewest = 5 if space.left.size < 32 else 3
     earlier, goal = _Answer(np.zeros((0, 1)), np.array([-1])), fewest - 1
@@ -89,9 +92,13 @@ def iterate_projected(
         answer = _Answer(projection.axes @ np.where(diverged, 0, run.sources), run.iterations)
         # After k steps the space holds the first k iterates of CGLS, which rounding keeps moving.
         exact = space.steps if isinstance(method, CGLS) and space.steps > 8 else 0
-        earlier, change = answer, answer.change(earlier, exact)
-        if space.exhausted or change <= max(_SETTLED, 1000 * problem.operator.accuracy):
+        same = (answer.iterations == earlier.iterations).all()
+        settled = same and answer.change(earlier, exact) <= max(_SETTLED, 1000 * accuracy)
+        if strategy.rough and answer.coordinates.any():
+            settled |= answer.change(earlier, 0) < _SLIGHT * max(1, space.steps / _PATIENCE) ** 4
+        if space.exhausted or settled:
             return replace(run, sources=combine(space.right.vectors, answer.coordinates)), norm
+        earlier = answer
         # Look at the answer less often where that costs more than a step.
         goal += 1 + max(goal // 10, min(run.history.iteration // 4000, 3))
     raise SolverError(

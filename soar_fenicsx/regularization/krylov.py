@@ -79,11 +79,15 @@ class Projection:
             value zero, holds the part of the data that no source of the space reaches.
         values: Its singular values.
         axes: Turns its sources into coordinates in the basis.
+        left: U, and
+        matrix: B in K V = U B.
     """
 
     problem: LeastSquares
     values: Array
     axes: Array
+    left: Array
+    matrix: Array
 
 
 class GolubKahan:
@@ -134,7 +138,7 @@ class GolubKahan:
         if velocity is not None:
             velocity = axes.T @ self.right.space.products(self.right.vectors, velocity)
         small = LeastSquares(Diagonal(values), np.asfortranarray(data), velocity)
-        return Projection(small, values, axes)
+        return Projection(small, values, axes, self.left.vectors, pad(self.matrix, rows))
 
     def snapshot(self) -> dict[str, np.ndarray]:
         return {

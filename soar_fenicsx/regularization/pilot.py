@@ -1,27 +1,28 @@
-"""A pilot estimate of the source: the filtered weighted fit with the least information criterion.
+"""A pilot estimate of the source: its posterior mean, in the span of some orthonormal sources."""
 
-With m measurements, the criterion is m ln v + χ²/v − f + 0.6 ln(m) dof + 120 ln(1 + a). Here χ² is
-the weighted squared misfit, f the degrees of freedom that are left to it, and v the variance χ²/f,
-held within credible limits. dof is the trace of the map from measured to predicted values, and a is
-the expected ‖noise in p‖² over the ‖p‖² that is beyond doubt, both at the largest v that χ² may
-hide. So a weak feature of the data is accepted readily if it changes the source little, and only
-on strong evidence otherwise.
-"""
-
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from soar_fenicsx.regularization.krylov import combine
 from soar_fenicsx.regularization.noise import Noise
 from soar_fenicsx.regularization.operator import Array, Space
+from soar_fenicsx.regularization.posterior import Spectrum, posterior
 
-_PER_FREEDOM, _PER_NOISE_SHARE, _PER_FREEDOM_IF_SURE = 0.6, 120.0, 1.3
-# For f up to 6, χ² falls below exp(−12/f) of its mean f in under 1 % of all draws.
-_LUCK = 12.0
-# Singular values at which the filter may cut, over the largest. The first lets nothing through.
-_CUTS = np.array([np.inf, *np.geomspace(1, 1e-6, 241)])
-_MARGIN = 50
+# A Gram matrix resolves squared singular values down to about this share of the largest.
+_RESOLVED = 1e-13
+# Components this many times below the last of which that share passes count as plain noise. They
+# would cost the most, and differ from one Krylov space to the next.
+_MARGIN, _PASSED = 30, 0.25
+# Weights whose logarithms change by less than this, in the root mean square, call for no new fit.
+_SAME_WEIGHTS = 0.05
+# The probes overrule a count only by what exceeds this many of their standard errors.
+_CHANCE = 1.0
+# To hold this many degrees of freedom, a Krylov space would take over a thousand solves.
+_MANY = 200
+# A floor on squared sizes, over their mean, lest the hypothesis of no signal outweigh all others.
+_LEAST_SIZE = 0.05
 
 
 @dataclass(frozen=True)
@@ -29,16 +30,41 @@ class Pilot:
     """The estimate for one data set.
 
     Attributes:
-        source: Its coordinates.
-        misfit: Predicted minus measured values, at this rank's measurements.
-        cut: Where its filter cuts.
-        noise: The root mean square of the noise, as its misfit shows it.
+        odds: Of each hypothesis.
+        sources: A column of coordinates for each.
+        noise: The root mean square of the noise, as the misfit shows it.
+        vast: Whether the fit has far more degrees of freedom than a Krylov space can hold.
     """
 
-    source: Array
-    misfit: Array
-    cut: float
+    odds: Array
+    sources: Array
     noise: float
+    vast: bool
+
+    @cached_property
+    def source(self) -> Array:
+        """What is nearest to them all. An error counts relative to the size of the source."""
+        sizes = np.vecdot(self.sources.T, self.sources.T)
+        weights = self.odds / (sizes + _LEAST_SIZE * (sizes @ self.odds or 1.0))
+        return self.sources @ weights / weights.sum()
+
+    @property
+    def radius(self) -> float:
+        """The root mean square of their distances from it."""
+        return float(np.sqrt(np.sum((self.sources.T - self.source) ** 2, axis=1) @ self.odds))
+
+    def turned(self, rotation: Array) -> "Pilot":
+        return replace(self, sources=rotation @ self.sources)
+
+
+@dataclass(frozen=True)
+class _Modes:
+    """Right singular vectors (`axes`) of traces over deviations, and their unweighted traces."""
+
+    deviations: Array
+    values: Array
+    axes: Array
+    traces: Array
 
 
 class Pilots:
@@ -53,80 +79,68 @@ class Pilots:
     def __init__(self, traces: Array, signs: Array, space: Space) -> None:
         self.signs, self.space = signs, space
         self.count = space.comm.allreduce(len(signs))
-        self.values, self.axes = self._spectrum(traces)
-        self.traces = combine(traces, self.axes)
-
-    def _spectrum(self, traces: Array) -> tuple[Array, Array]:
-        energy, axes = np.linalg.eigh(self.space.products(traces, traces))
-        kept = np.flatnonzero(energy > 1e-13 * energy.max(initial=0))[::-1]
-        return np.sqrt(energy[kept]), axes[:, kept]
+        self.plain = self._modes(traces, np.eye(traces.shape[1]), np.ones(len(signs)))
 
     def find(self, target: Array, noise: Noise) -> Pilot:
-        """Fit without weights, then twice with those that the last fit suggests."""
-        everything, one = np.eye(len(self.values)), np.ones(len(target))
-        pilot = self._fit(target, noise, one, 0.0, self.traces, self.values, everything)
-        for _ in range(2):
-            shape, least = noise.variance(pilot.misfit)
-            # Directions far below the cut cannot matter, and would cost the most.
-            size = np.count_nonzero(self.values >= min(pilot.cut, 1) / _MARGIN * self.values[:1])
-            weighted = self.traces[:, :size] / np.sqrt(shape)[:, None]
-            pilot = self._fit(
-                target, noise, np.sqrt(shape), least, weighted, *self._spectrum(weighted)
-            )
+        """Fit without weights, then up to twice with those that the last fit suggests."""
+        plain = modes = self.plain
+        if noise.sigma is not None:
+            modes = self._modes(plain.traces, plain.axes, noise.sigma)
+        pilot, misfit, cut = self._fit(target, noise, modes)
+        # A space that only samples the modes cannot be trusted under other weights than its own.
+        for again in range(0 if pilot.vast else 2):
+            deviations = noise.shape(misfit) if noise.sigma is None else noise.sigma
+            change = np.log(deviations / modes.deviations)
+            if again and noise.mean((change - noise.mean(change)) ** 2) < _SAME_WEIGHTS**2:
+                break
+            source = plain if noise.sigma is None else modes
+            size = np.count_nonzero(source.values >= cut / _MARGIN * source.values[:1])
+            modes = self._modes(source.traces[:, :size], source.axes[:, :size], deviations)
+            pilot, misfit, cut = self._fit(target, noise, modes)
         return pilot
 
-    def _fit(
-        self,
-        target: Array,
-        noise: Noise,
-        deviations: Array,
-        least: float,
-        weighted: Array,
-        values: Array,
-        axes: Array,
-    ) -> Pilot:
-        scale = deviations[:, None]
-        columns = np.hstack([target[:, None] / scale, self.signs / scale, self.signs * scale])
-        along = axes.T @ self.space.products(weighted, columns) / values[:, None]
+    def _modes(self, traces: Array, axes: Array, deviations: Array) -> _Modes:
+        weighted = traces / deviations[:, None]
+        energy, turn = np.linalg.eigh(self.space.products(weighted, weighted))
+        kept = np.flatnonzero(energy > _RESOLVED * energy.max(initial=0))[::-1]
+        turn = turn[:, kept]
+        return _Modes(deviations, np.sqrt(energy[kept]), axes @ turn, combine(traces, turn))
+
+    def _fit(self, target: Array, noise: Noise, modes: _Modes) -> tuple[Pilot, Array, float]:
+        """Also its misfit, and the last singular value that it passes over the first."""
+        spectrum = self._spectrum(target, modes)
+        belief = posterior(spectrum, noise.stated(modes.deviations))
+        passed, exact = belief.odds @ belief.filters, spectrum.components / modes.values
+        misfit = modes.traces @ (passed * exact) - target
+        freedom = float(spectrum.counts @ (passed * (2 - passed)))
+        absorbed = belief.variance * freedom / self.count * modes.deviations**2
+        level = float(np.sqrt(noise.mean(misfit**2 + absorbed)))
+        pilot = Pilot(belief.odds, modes.axes @ (belief.filters * exact).T, level, freedom > _MANY)
+        # The first two always stay, since the posterior takes its scale from them.
+        needed = (passed > _PASSED) | (np.arange(len(passed)) < 2)
+        return pilot, misfit, float((modes.values / modes.values[:1])[needed].min(initial=1))
+
+    def _spectrum(self, target: Array, modes: _Modes) -> Spectrum:
+        variances = modes.deviations[:, None] ** 2
+        columns = np.hstack([target[:, None] / variances, self.signs / variances, self.signs])
+        along = self.space.products(modes.traces, columns) / modes.values[:, None]
         data, (probes, echoes) = along[:, 0], np.split(along[:, 1:], 2, axis=1)
-        filters = 1 / (1 + (_CUTS[:, None] * values[:1] / values) ** 8)
-        used, left = self._degrees_of_freedom(filters, (probes * echoes).mean(axis=1))
-        unreached = self.space.inner(columns[:, :1], columns[:, :1])[0] - data @ data
-        squares = (1 - filters) ** 2 @ data**2 + max(unreached, 0)
-        variances = self._variances(squares, left, noise, deviations, least)
-        fitness, worst_fitness = self.count * np.log(variances) + squares / variances - left
-        gains, freedom = (filters / values) ** 2, np.log(self.count) * used
-        sure = np.argmin(worst_fitness + _PER_FREEDOM_IF_SURE * freedom)
-        share = variances[1] * gains.sum(axis=1) / (gains[sure] @ data**2 or 1e-200)
-        criterion = fitness + _PER_FREEDOM * freedom + _PER_NOISE_SHARE * np.log1p(share)
-        # Averaging over the cuts by their likelihood hedges where a feature is barely significant.
-        best, odds = np.argmin(criterion), np.exp((criterion.min() - criterion) / 2)
-        coordinates = axes @ (odds @ filters / odds.sum() * data / values)
-        misfit = deviations * (weighted @ coordinates) - target
-        shown = float(noise.mean(misfit**2)) * self.count / max(left[best], 1e-9)
-        level = np.sqrt(min(shown, float(noise.mean(noise.jumps))))
-        return Pilot(self.axes[:, : len(axes)] @ coordinates, misfit, _CUTS[best], float(level))
+        energy = self.space.inner(target[:, None], columns[:, :1])[0]
+        rest, total = max(energy - data @ data, 0), self.count
+        # Readings that are relative to their own mean have one freedom less, and no noise in it.
+        if total == len(data) + 1 and rest < _RESOLVED * energy:
+            rest, total = 0.0, total - 1
+        counts = self._counts((probes * echoes).mean(axis=1))
+        return Spectrum(modes.values, data, counts, rest, total)
 
-    def _variances(
-        self, squares: Array, left: Array, noise: Noise, deviations: Array, least: float
-    ) -> Array:
-        """For each filter, the variance that its misfit shows, and the largest that it may hide."""
-        freedom = left.clip(0.5)
-        # With few degrees of freedom a misfit can be tiny by luck, unless the noise is known.
-        luck = 1.0 if noise.is_stated else np.exp(_LUCK / freedom - _LUCK / self.count)
-        shown = np.array([squares, luck * squares]) / freedom
-        # Where all singular values are alike, only its smoothness tells a signal from noise.
-        most = (1 + 5 / self.count**0.5) * float(noise.mean(noise.jumps / deviations**2))
-        variances = np.where(left < 0.5, most, np.minimum(shown, most))
-        return variances.clip(least or 1e-12 * squares[0] / self.count or 1.0)
+    def _counts(self, repeats: Array) -> Array:
+        """How many singular vectors each component stands for.
 
-    def _degrees_of_freedom(self, filters: Array, repeats: Array) -> tuple[Array, Array]:
-        """Those that each filter uses, and those that it leaves to the noise.
-
-        A Krylov space sees a repeated singular value once for each start vector, so the sum of the
-        filter factors is a lower bound. The probes tell how many each stands for (Hutchinson's
-        estimate of a trace), and overrule that sum by what exceeds their own standard error.
+        A Krylov space sees a cluster of singular values only once for each start vector. What it
+        holds of the probes tells the cluster's size: Hutchinson's estimate of a trace.
         """
-        probed, absorbed = (filters @ repeats).clip(0), filters * (2 - filters)
-        used = np.maximum(filters.sum(axis=1), probed - np.sqrt(2 * probed / self.signs.shape[1]))
-        return used, self.count - np.maximum(absorbed.sum(axis=1), absorbed @ repeats)
+        probed = repeats.cumsum().clip(0, self.count)
+        error = np.sqrt(2 * probed * (1 - probed / self.count) / self.signs.shape[1])
+        hidden = probed - _CHANCE * error - np.arange(1, len(repeats) + 1)
+        hidden = np.maximum.accumulate(hidden.clip(0, self.count - len(repeats)))
+        return 1 + np.diff(hidden, prepend=0)

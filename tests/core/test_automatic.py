@@ -4,9 +4,19 @@ import warnings
 
 import numpy as np
 import pytest
-from bodies import ball, box, detectors, measured, middle, square, tilted
+from bodies import ball, box, detectors, gap, measured, middle, square, tilted
+from numpy.linalg import norm
 
 import soar_fenicsx as soar
+from soar_fenicsx.regularization.automatic import NearestToPilot
+from soar_fenicsx.regularization.driver import iterate
+from soar_fenicsx.regularization.fast import iterate_projected
+from soar_fenicsx.regularization.noise import Noise
+from soar_fenicsx.regularization.operator import Diagonal
+from soar_fenicsx.regularization.pilot import Pilots
+from soar_fenicsx.regularization.progress import Watch
+from soar_fenicsx.regularization.state import LeastSquares
+from soar_fenicsx.regularization.stopping import Never
 
 
 @pytest.mark.parametrize(
@@ -105,8 +115,7 @@ def test_poisson_and_flux_measurements(reaction, robin):
         assert result.error(tilted) < 0.06 and not result.doubts
 
 
-# Eight values cannot show their own noise level.
-@pytest.mark.parametrize("count, stated", [(8, 0.02), (20, None), (160, None)])
+@pytest.mark.parametrize("count, stated", [(8, None), (8, 0.02), (20, None), (160, None)])
 def test_the_whole_domain_is_fitted_to_the_noise_and_no_further(count, stated):
     def spot(x):
         return np.exp(-20 * (x[0] - 0.8) ** 2 - 20 * x[1] ** 2)
@@ -115,6 +124,66 @@ def test_the_whole_domain_is_fitted_to_the_noise_and_no_further(count, stated):
     blank = soar.SourceProblem(box(40), dirichlet=0.0, points=points, noise=stated)
     result = soar.reconstruct(blank.with_data(soar.simulate(blank, spot, noise=0.02)))
     assert 0.005 < result.misfit < 0.04
+
+
+@pytest.mark.parametrize("count", [None, 12])
+def test_the_order_of_the_rows_does_not_matter(count):
+    problem = square(noise=0.003, points=count and detectors(count))
+    first, values = soar.reconstruct(problem), problem.data.values
+    for seed in range(3):
+        rows = np.random.default_rng(seed).permutation(len(values))
+        other = soar.reconstruct(problem.with_data(values[rows], points=problem.points[rows]))
+        assert other.iterations == first.iterations and gap(other, first) < 1e-8
+        assert other.noise["inferred"] == pytest.approx(first.noise["inferred"], rel=1e-8)
+
+
+@pytest.mark.parametrize("noise", [0, 0.0005])
+@pytest.mark.parametrize("model", [{"reaction": 0.01}, {"reaction": 1.0, "robin": 3.0}])
+def test_the_error_of_the_mesh_is_not_fitted(model, noise):
+    coarse = soar.SourceProblem(box(12), region=middle(), dirichlet=0.0, **model)
+    fine = measured(box(52), noise=noise, region=middle(), points=coarse.points, **model)
+    assert soar.reconstruct(coarse.with_data(fine.data.values)).error(tilted) < 0.2
+
+
+@pytest.mark.parametrize("mode", [2, 3, 5])
+def test_a_smooth_error_of_some_per_cent_is_not_fitted(mode):
+    problem = square(24, noise=0.001)
+    angles = np.arctan2(*(problem.points - 0.5).T)
+    gains = 1 + 0.02 * sum(np.cos(k * angles + mode) / k for k in range(mode, 12))
+    assert soar.reconstruct(problem.with_data(gains * problem.data.values)).error(tilted) < 0.3
+
+
+class Counted(Diagonal):
+    solves = 0
+
+    def apply(self, sources):
+        self.solves += sources.shape[1]
+        return super().apply(sources)
+
+    adjoint = apply
+
+
+def test_many_readings_and_singular_values_that_hardly_fall():
+    """As with waves: all signal lies in a band of them."""
+    random, values = np.random.default_rng(0), np.linspace(1, 0.01, 30_000)
+    truth = random.standard_normal((30_000, 1)) * (abs(values[:, None] - 0.5) < 0.2)
+    operator, signs = Counted(values), np.sign(random.standard_normal((30_000, 2)))
+    data = operator.values * truth + 0.04 * random.standard_normal(truth.shape)
+    noise = Noise(data[:, 0], 0 * values, None, 0.0, operator.data.comm)
+    rule = NearestToPilot(operator, data, [noise], signs, signs, np.ones_like(data))
+    problem = LeastSquares(operator, data)
+    run, _ = iterate_projected(problem, soar.SOAR(), rule, 50_000, Watch())
+    assert operator.solves <= 60
+    errors = []
+    iterate(problem, run.method, Never(), 60, visit=lambda s: errors.append(norm(s.source - truth)))
+    assert norm(run.sources - truth) < 1.5 * min(errors)
+
+
+def test_readings_less_their_mean_are_not_taken_for_exact():
+    random, modes = np.random.default_rng(0), Diagonal(0.2 ** np.arange(8.0) * (np.arange(8) < 7))
+    finder = Pilots(np.diag(modes.values[:, 0]), np.sign(random.normal(size=(8, 2))), modes.data)
+    for data in (modes.values.T**2 + 0.01 * random.normal(size=(5, 8))) * (modes.values.T > 0):
+        assert norm(finder.find(data, Noise(data, 0 * data, None, 0, modes.data.comm)).source) < 2
 
 
 def doubts(problem):
