@@ -46,7 +46,7 @@ def judge(data: DataSet, field: SourceField, found: Findings, kind: Kind) -> Ver
     inferred = field.choice.noise * len(misfit) ** 0.5 / size if field.choice else relative
     causes = [*_misfit_doubts(data, misfit, relative, stated, kind), *_size_doubts(field)]
     doubts = [*data.doubts, *_limit_doubts(field), *(f"{each} {kind.advice}" for each in causes)]
-    doubts += [*getattr(field.choice, "doubts", ()), *field.doubts, *found.doubts]
+    doubts += [*(field.choice.doubts if field.choice else ()), *field.doubts, *found.doubts]
     return Verdict(relative, inferred, stated, doubts)
 
 

@@ -17,7 +17,7 @@ import numpy as np
 from soar_fenicsx.regularization.operator import Array
 
 # μ's normal prior: sources are smooth, unless many components say otherwise.
-_DECAY, _DECAY_SPREAD = 1.05, 0.27
+_DECAY, _DECAY_SPREAD = 0.95, 0.27
 # The model's error falls with this power of s: far more slowly than any signal.
 _ERROR_DECAY = 0.3
 # For x the noise's or the model error's share of the data, log x has the prior exp(−(x/most)²):
