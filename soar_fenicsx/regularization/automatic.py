@@ -28,7 +28,7 @@ _FEWEST = 64
 # The probability, at either end, that the plausible stops leave out.
 _TAIL = 0.05
 # Beyond this spread, a tenth of the tuning trials had several times the best iterate's error.
-_TOO_UNCERTAIN = 0.7
+_TOO_UNCERTAIN = 0.75
 
 
 @dataclass(frozen=True)

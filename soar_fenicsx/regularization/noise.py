@@ -33,6 +33,10 @@ class Noise:
     relative: float
     comm: MPI.Comm
 
+    @property
+    def power(self) -> Array:
+        return self.values**2 + self.flux**2
+
     def mean(self, local: Array) -> Array:
         """The mean over all measurements, along the first axis."""
         sums = reduce(self.comm, np.append(local.sum(axis=0), len(local)))
@@ -40,7 +44,7 @@ class Noise:
 
     def shape(self, misfit: Array) -> Array:
         """The likeliest standard deviations up to a factor, given the misfit of a good fit."""
-        level = float(self.mean(self.values**2 + self.flux**2))
+        level = float(self.mean(self.power))
         # Weights from the noisy values themselves would favour the ones that came out low.
         power = (self.values + misfit) ** 2 + self.flux**2
         shapes = power[:, None] + _FLOORS**2 * (level or 1.0)
@@ -52,5 +56,4 @@ class Noise:
         """The mean variance of the noise over these deviations, if it was stated."""
         if self.sigma is not None:
             return float(self.mean((self.sigma / deviations) ** 2))
-        power = self.values**2 + self.flux**2
-        return self.relative**2 * float(self.mean(power / deviations**2)) or None
+        return self.relative**2 * float(self.mean(self.power / deviations**2)) or None

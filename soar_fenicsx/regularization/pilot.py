@@ -108,7 +108,7 @@ class Pilots:
 
     def _fit(self, target: Array, noise: Noise, modes: _Modes) -> tuple[Pilot, Array, float]:
         """Also its misfit, and the last singular value that it passes over the first."""
-        spectrum = self._spectrum(target, modes)
+        spectrum = self._spectrum(target, noise, modes)
         belief = posterior(spectrum, noise.stated(modes.deviations))
         passed, exact = belief.odds @ belief.filters, spectrum.components / modes.values
         misfit = modes.traces @ (passed * exact) - target
@@ -120,7 +120,7 @@ class Pilots:
         needed = (passed > _PASSED) | (np.arange(len(passed)) < 2)
         return pilot, misfit, float((modes.values / modes.values[:1])[needed].min(initial=1))
 
-    def _spectrum(self, target: Array, modes: _Modes) -> Spectrum:
+    def _spectrum(self, target: Array, noise: Noise, modes: _Modes) -> Spectrum:
         variances = modes.deviations[:, None] ** 2
         columns = np.hstack([target[:, None] / variances, self.signs / variances, self.signs])
         along = self.space.products(modes.traces, columns) / modes.values[:, None]
@@ -131,7 +131,8 @@ class Pilots:
         if total == len(data) + 1 and rest < _RESOLVED * energy:
             rest, total = 0.0, total - 1
         counts = self._counts((probes * echoes).mean(axis=1))
-        return Spectrum(modes.values, data, counts, rest, total)
+        size = self.count * float(noise.mean(noise.power / modes.deviations**2))
+        return Spectrum(modes.values, data, counts, rest, total, size or energy)
 
     def _counts(self, repeats: Array) -> Array:
         """How many singular vectors each component stands for.

@@ -20,8 +20,8 @@ from soar_fenicsx.regularization.operator import Array
 _DECAY, _DECAY_SPREAD = 0.95, 0.27
 # The model's error falls with this power of s: far more slowly than any signal.
 _ERROR_DECAY = 0.3
-# For x the noise's or the model error's share of the data, log x has the prior exp(−(x/most)²):
-# flat, up to a share that is hardly credible. For noise it also rises as x^slope.
+# For x the noise's share of the readings, or the model error's of what the source is to explain,
+# log x has the prior exp(−(x/most)²): flat, until hardly credible. Noise's also rises as x^slope.
 _MOST_NOISE, _MOST_ERROR, _NOISE_SLOPE = 0.17, 0.06, 0.3
 # Noise of x times the stated level has the prior x^−this, and less than stated has none.
 _TRUST_IN_STATED = 4
@@ -47,6 +47,7 @@ class Spectrum:
         counts: How many singular vectors each one stands for.
         rest: The squared norm of what lies outside them.
         total: The number of independent readings.
+        size: Their squared norm as measured, before a first guess's prediction was taken off.
     """
 
     values: Array
@@ -54,6 +55,7 @@ class Spectrum:
     counts: Array
     rest: float
     total: int
+    size: float
 
     @cached_property
     def near(self) -> Array:
@@ -88,7 +90,7 @@ def posterior(spectrum: Spectrum, least: float | None) -> Posterior:
     most = _most_scale(spectrum, shares)
     if least is None:
         scale = np.minimum(squares / total, most)
-        noise = scale * grid.noise * total / energy
+        noise = scale * grid.noise * total / spectrum.size
         prior = _NOISE_SLOPE / 2 * np.log(noise) - noise / _MOST_NOISE**2
     else:
         scale = np.minimum(squares / (total + _TRUST_IN_STATED), most).clip(least / grid.noise)
