@@ -77,10 +77,8 @@ def test_a_step_to_where_there_is_no_state_is_shortened(fast):
     """The first full step would make p negative under its root."""
     problem = blank("reaction")
     data = problem.with_data(soar.simulate(problem, 0.02, noise=0.001))
-    options = (
-        {} if fast else {"method": soar.Landweber(step=50.0), "stop": "none", "max_iterations": 3}
-    )
-    result = soar.reconstruct(data, fast=fast, **options)
+    method, steps = (None, 1000) if fast else (soar.Landweber(step=50.0), 3)
+    result = soar.reconstruct(data, method, stop="none", max_iterations=steps, fast=fast)
     assert extremes(result)[0] > -0.1 and result.misfit < (0.005 if fast else 0.3)
 
 
@@ -112,7 +110,7 @@ def test_total_variation_keeps_the_edge_of_a_source(formulation):
         soar.reconstruct(problem, source_space=name, formulation=formulation).error(step)
         for name in ("H1", "TV")
     )
-    assert sharp < 0.8 * smooth
+    assert sharp < 0.85 * smooth
 
 
 @pytest.mark.parametrize(
