@@ -6,12 +6,12 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-import basix.ufl
 import dolfinx
 import numpy as np
 
-from soar_fenicsx.formats.meshes.arrays import Floats, Group, Indices, Labels, MeshArrays
-from soar_fenicsx.formats.meshes.exchange import Lookup, Route, SizeCheck, offset, partition
+from soar_fenicsx.case.topology import create_mesh
+from soar_fenicsx.formats.meshes.arrays import Floats, Group, Labels, MeshArrays
+from soar_fenicsx.formats.meshes.exchange import Lookup, Route, SizeCheck, partition
 from soar_fenicsx.formats.meshes.extensions import FORMATS
 from soar_fenicsx.formats.meshes.read import read_mesh
 from soar_fenicsx.formats.meshes.rows import find_rows
@@ -84,25 +84,14 @@ def _assemble(comm: MPI.Comm, share: MeshArrays, positions: Floats) -> LoadedMes
     if comm.size > 1:
         route = Route(comm, partition(comm, positions))
         cells, labels = route.send(cells), route.send(labels)
-    mesh = _create(comm, cells, share.points)
-    labels = labels[mesh.topology.original_cell_index - offset(comm, len(cells))]
+    mesh, rows = create_mesh(comm, cells, share.points)
+    labels = labels[rows]
     optics = share.node_optics
     if optics is not None:
         optics = Lookup(comm, len(optics), mesh.geometry.input_global_indices)(optics)
     facets, facet_labels = _local_facets(mesh, share)
     groups = labels, share.regions, facets, facet_labels, share.boundaries
     return LoadedMesh(mesh, *groups, optics, share.unit)
-
-
-def _create(comm: MPI.Comm, cells: Indices, points: Floats) -> dolfinx.mesh.Mesh:
-    def stay(*_: object) -> object:
-        ranks = np.full((len(cells), 1), comm.rank, dtype=np.int32)
-        return dolfinx.graph.adjacencylist(ranks)._cpp_object
-
-    dim = points.shape[1]
-    shape = "triangle" if dim == 2 else "tetrahedron"
-    element = basix.ufl.element("Lagrange", shape, 1, shape=(dim,), dtype=np.float64)
-    return dolfinx.mesh.create_mesh(comm, cells, element, points, stay if comm.size > 1 else None)
 
 
 def _local_facets(mesh: dolfinx.mesh.Mesh, share: MeshArrays) -> tuple[Labels, Labels]:

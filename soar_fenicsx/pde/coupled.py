@@ -34,19 +34,23 @@ class CoupledSolver(Solver):
         if self.route == "direct":
             self._set_up(blocks.convert("aij"), _FLEXIBLE)
         else:
-            self._set_up(blocks, _FLEXIBLE, outer=_Presb(real, imaginary, self.symmetric))
+            outer = _Presb(real, imaginary, self.symmetric)
+            self._set_up(blocks, _FLEXIBLE, outer=outer, parts=[real, imaginary])
 
     def solve(
         self, real: Array, imaginary: Array | float = 0.0, *, transpose: bool = False
     ) -> tuple[Array, Array]:
         """The real and imaginary parts of u, from those of f."""
+        states = self._solve(real + 1j * imaginary, transpose)
+        return states.real.copy("F"), states.imag.copy("F")
+
+    def _by_petsc(self, loads: np.ndarray, transpose: bool) -> np.ndarray:
         if COMPLEX:
-            states = self._solve(real + 1j * imaginary, transpose)
-            return states.real.copy("F"), states.imag.copy("F")
-        loads = np.empty((2 * len(real), real.shape[1]), order="F")
-        loads[: len(real)], loads[len(real) :] = real, -imaginary
-        states = self._solve(loads, transpose)
-        return states[: len(real)], states[len(real) :]
+            return super()._by_petsc(loads, transpose)
+        blocks = np.empty((2 * len(loads), loads.shape[1]), order="F")
+        blocks[: len(loads)], blocks[len(loads) :] = loads.real, -loads.imag
+        states = super()._by_petsc(blocks, transpose)
+        return states[: len(loads)] + 1j * states[len(loads) :]
 
 
 class _Presb:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from soar_fenicsx.formats.meshes.geometry import signed_measures
 from soar_fenicsx.pde.domain import Domain
 from soar_fenicsx.pde.facets import interfaces
 from soar_fenicsx.pde.surface import Surface
@@ -12,10 +13,8 @@ from soar_fenicsx.results.record import Grid
 def cells(domain: Domain, arrays: dict[str, Array], labels: np.ndarray) -> Grid:
     nodes = domain.cell_nodes.copy()
     # DOLFINx orders corners by their numbers; VTK's volumes need them positively oriented.
-    for chunk in np.array_split(nodes, len(nodes) // 500_000 + 1):
-        edges = domain.local_points[chunk[:, 1:]] - domain.local_points[chunk[:, :1]]
-        flipped = np.linalg.det(edges) < 0
-        chunk[flipped, :2] = chunk[flipped, 1::-1]
+    flipped = signed_measures(domain.local_points, nodes) < 0
+    nodes[flipped, :2] = nodes[flipped, 1::-1]
     return Grid(domain.points, domain.to_global[nodes], arrays, {"region": labels})
 
 

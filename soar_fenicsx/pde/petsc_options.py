@@ -48,6 +48,11 @@ def defaults(route: Route, nodes: int, symmetric: bool) -> dict[str, object]:
     return {**_MULTIGRID, "mg_levels_pc_type": "sor" if symmetric else "bjacobi"}
 
 
+def overruled(chosen: Mapping[str, object]) -> bool:
+    """Whether the user has a say in how to solve, so that PETSc alone must do it."""
+    return bool(chosen or PETSc.Options(PREFIX).getAll())
+
+
 @contextmanager
 def in_database(
     ours: Mapping[str, object], chosen: Mapping[str, object], comm: MPI.Comm

@@ -31,8 +31,8 @@ def reach(surface: Surface) -> float:
 
 def place(surface: Surface, points: Array, burial: Burial = "never") -> tuple[Location, np.ndarray]:
     """Where measured points lie, and which are near enough to be used."""
-    if np.array_equal(points, surface.all_points):
-        return surface.locate_nodes(), np.ones(len(points), dtype=bool)
+    if at_nodes := surface.locate_nodes(points):
+        return at_nodes, np.ones(len(points), dtype=bool)
     limit = reach(surface)
     location = surface.locate(points, limit)
     _refuse_other_unit(surface, points, location.distances)

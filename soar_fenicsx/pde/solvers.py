@@ -1,7 +1,7 @@
 """One PETSc KSP for each matrix, set up once for all its state and adjoint solves."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Protocol
@@ -12,7 +12,8 @@ from petsc4py import PETSc
 from soar_fenicsx.errors import InputError, SolverError
 from soar_fenicsx.parallel import reduce
 from soar_fenicsx.pde.matrices import Sparse, by_column
-from soar_fenicsx.pde.petsc_options import BLOCK, PREFIX, defaults, in_database
+from soar_fenicsx.pde.multigrid import BlockMultigrid
+from soar_fenicsx.pde.petsc_options import BLOCK, PREFIX, defaults, in_database, overruled
 from soar_fenicsx.pde.planning import Budget, choose
 from soar_fenicsx.regularization.operator import Array
 from soar_fenicsx.seam.model import Cost
@@ -45,6 +46,7 @@ class Solver:
         self.iterations, self._cost = 0, Cost()
         self.cycle: PETSc.PC | None = None
         self.free: Array | None = None
+        self._quick: BlockMultigrid | None = None
         self._options, self._checked = budget.options, False
         self._ksp = PETSc.KSP().create(self.comm)
         self._ksp.setOptionsPrefix(PREFIX)
@@ -70,8 +72,13 @@ class Solver:
         *,
         nearby: PETSc.Mat | None = None,
         outer: Outer | None = None,
+        parts: Sequence[Sparse] = (),
     ) -> None:
-        """Multigrid takes these options, and cycles on the `nearby` matrix or within `outer`."""
+        """Multigrid takes these options, and cycles on the `nearby` matrix or within `outer`.
+
+        Args:
+            parts: The real and the imaginary one, if that cycle is for their thinned sum.
+        """
         self._matrix, self._vectors = matrix, matrix.createVecs()
         for each in (matrix, nearby or matrix):
             each.setOption(PETSc.Mat.Option.SYMMETRIC, self.symmetric)
@@ -89,19 +96,26 @@ class Solver:
             self._ksp.setUpOnBlocks()
         if self.route == "multigrid":
             self.cycle = outer.cycle if outer else self._ksp.pc
-            _store_transfers_by_coarse_rows(self.cycle)
+            if parts and self.symmetric and not overruled(self._options):
+                self._quick = BlockMultigrid.if_suited(parts, self.cycle, self.accuracy)
 
     def _solve(self, loads: np.ndarray, transpose: bool) -> np.ndarray:
-        transpose = transpose and not self.symmetric
         self._cost.solves += loads.shape[1]
-        if self.free is not None:  # Real blocks have each node twice.
-            loads = loads * np.resize(self.free, len(loads))[:, None]
+        if self.free is not None:
+            loads = loads * self.free[:, None]
         with self._guarded():
-            if self.route == "direct" and loads.shape[1] > 1 and not transpose:
-                states = self._solve_blocks(loads)
-            else:
-                solve = self._solve_transposed if transpose else self._solve_one
-                states = by_column(solve, loads, *self._vectors)
+            if self._quick and (states := self._quick.solve(loads)) is not None:
+                self.iterations = self._quick.iterations
+                return states
+            self._quick = None
+            return self._by_petsc(loads, transpose and not self.symmetric)
+
+    def _by_petsc(self, loads: np.ndarray, transpose: bool) -> np.ndarray:
+        if self.route == "direct" and loads.shape[1] > 1 and not transpose:
+            states = self._solve_blocks(loads)
+        else:
+            solve = self._solve_transposed if transpose else self._solve_one
+            states = by_column(solve, loads, *self._vectors)
         if not self._checked:
             self._check(loads[:, :1], states[:, :1], transpose)
         return states
@@ -196,21 +210,10 @@ class RealSolver(Solver):
             elif cycle:
                 self._set_up(matrix.petsc, options, outer=_Borrowed(cycle))
             else:
-                self._set_up(matrix.petsc, options, nearby=matrix.thinned.petsc)
+                self._set_up(matrix.petsc, options, nearby=matrix.thinned.petsc, parts=[matrix])
 
     def solve(self, loads: Array, *, transpose: bool = False) -> Array:
         return self._solve(loads, transpose).real
-
-
-def _store_transfers_by_coarse_rows(cycle: PETSc.PC) -> None:
-    """A few long rows are applied faster than many short ones, in either direction."""
-    for level in range(1, cycle.getMGLevels() if cycle.getType() == "gamg" else 0):
-        transfer = cycle.getMGInterpolation(level)
-        if transfer.size[0] > transfer.size[1]:
-            transfer = transfer.transpose(PETSc.Mat())
-            transfer.setOption(PETSc.Mat.Option.USE_INODES, False)
-            cycle.setMGRestriction(level, transfer)
-            cycle.setMGInterpolation(level, transfer)
 
 
 @dataclass(frozen=True)

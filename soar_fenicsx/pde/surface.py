@@ -117,24 +117,23 @@ class Surface:
     def all_points(self) -> Array:
         return self.gather(self.body.points[self.owned_nodes])
 
-    def locate_nodes(self) -> Location:
-        """The location of `all_points`, which needs no search."""
+    def locate_nodes(self, points: Array) -> Location | None:
+        """The location of points that are `all_points`, which needs no search."""
+        if len(points) != len(self._ids):
+            return None
+        distances = np.linalg.norm(points - self.all_points, axis=1)
+        if distances.max() > _SNAP * reduce(self.comm, self.radii.min(initial=np.inf), MPI.MIN):
+            return None
         nodes = self.owned_nodes[np.argsort(self.body.ids[self.owned_nodes])]
         rows = np.searchsorted(np.sort(self._ids), self.body.ids[nodes])
-        return Location(np.zeros(len(self._ids)), rows, nodes[:, None], np.ones((len(nodes), 1)))
+        return Location(distances, rows, nodes[:, None], np.ones((len(nodes), 1)))
 
     def locate(self, points: Array, within: float) -> Location:
         """The nearest point of the boundary. Beyond `within`, distances are only roughly right."""
         count = len(points)
-        distances, facets = np.full(count, np.inf), np.zeros(count, dtype=np.int64)
-        weights = np.zeros((count, self.body.dimension))
-        snapped = np.zeros(count, dtype=bool)
+        distances, facets, corner = self._nearest_nodes(points)
+        weights, snapped = np.eye(self.body.dimension)[corner], np.zeros(count, dtype=bool)
         if len(self.nodes):
-            _, first = np.unique(self.nodes, return_index=True)
-            tree = scipy.spatial.KDTree(self.corners.reshape(-1, self.body.dimension)[first])
-            distances, nearest = tree.query(points)
-            facets, corner = np.divmod(first[nearest], self.body.dimension)
-            weights[np.arange(count), corner] = 1
             snapped = distances <= _SNAP * self.radii[facets]
         bound = reduce(self.comm, distances, MPI.MIN)
         unsettled = np.flatnonzero(reduce(self.comm, snapped) == 0)
@@ -154,6 +153,16 @@ class Surface:
         owners = reduce(self.comm, np.where(distances == least, self.comm.rank, np.inf), MPI.MIN)
         rows = np.flatnonzero(owners == self.comm.rank)
         return Location(least, rows, self.nodes[facets[rows]], weights[rows])
+
+    def _nearest_nodes(self, points: Array) -> tuple[Array, Indices, Indices]:
+        """Their distances, and a facet and its corner for each; inf where another rank's is near."""
+        _, first = np.unique(self.nodes, return_index=True)
+        tree = scipy.spatial.KDTree(self.corners.reshape(-1, self.body.dimension)[first])
+        # A search from afar is slow, and most points are far from most ranks.
+        distances, nearest = tree.query(points, distance_upper_bound=2 * self.spacing)
+        far = np.isinf(reduce(self.comm, distances, MPI.MIN))
+        distances[far], nearest[far] = tree.query(points[far])
+        return distances, *np.divmod(np.append(first, 0)[nearest], self.body.dimension)
 
     @cached_property
     def _trees(self) -> list[tuple[Indices, "scipy.spatial.KDTree", float]]:

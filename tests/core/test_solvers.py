@@ -8,6 +8,8 @@ import ufl
 from bodies import box, comm, detectors, gap, measured, middle
 
 import soar_fenicsx as soar
+from soar_fenicsx.pde import kernels, multigrid
+from soar_fenicsx.pde.coupled import CoupledSolver
 from soar_fenicsx.pde.formulations import CCBM, Boundary, KohnVogelius
 from soar_fenicsx.pde.matrices import COMPLEX
 from soar_fenicsx.pde.planning import Budget, choose
@@ -141,3 +143,36 @@ def test_a_form_that_leaves_nodes_out_is_an_error(route):
     problem = soar.SourceProblem(mesh := box(10, 3), dirichlet=1.0, form=half)
     with pytest.raises(soar.SolverError, match="linear solver failed"):
         soar.reconstruct(problem, linear_solver=route)
+
+
+def quick_and_exact(coupled, columns):
+    problem = soar.SourceProblem(box(16, 3), dirichlet=1.0, points=detectors(200, 3))
+    channel, body = problem.channels[0], problem.support.whole
+    parts = [channel.matrix, channel.sensors.coupling(channel.ties(2.0))][: 1 + coupled]
+    loads = body.mass(body.l2.random(columns)) * np.arange(columns)[::-1] ** 9
+    kind = CoupledSolver if coupled else RealSolver
+    return [kind(*parts, 3, Budget(route)) for route in ("multigrid", "direct")], loads
+
+
+def assert_alike(solvers, loads):
+    quick, exact = (np.array(solver.solve(loads)) for solver in solvers)
+    sizes = comm.allreduce(abs(exact).reshape(-1, loads.shape[1]).sum(axis=0))
+    assert (abs(quick - exact) <= 1e-8 * sizes).all()
+
+
+@pytest.mark.parametrize("coupled, columns", [(False, 11), (True, 5), (True, 2)])
+def test_blocks_of_loads_of_any_size_share_a_cycle(coupled, columns):
+    solvers, loads = quick_and_exact(coupled, columns)
+    assert_alike(solvers, loads)
+    assert (solvers[0]._quick is not None) != (coupled and COMPLEX)
+
+
+@pytest.mark.parametrize("obstacle", ["stalls", "no compiler"])
+def test_petsc_takes_over_from_the_compiled_cycle(monkeypatch, obstacle):
+    if obstacle == "stalls":
+        monkeypatch.setattr(multigrid, "_MOST_ITERATIONS", 2)
+    else:
+        monkeypatch.setattr(kernels, "library", lambda *_: None)
+    solvers, loads = quick_and_exact(True, 2)
+    assert_alike(solvers, loads)
+    assert solvers[0]._quick is None

@@ -46,11 +46,17 @@ class Lookup:
 
     def __init__(self, comm: MPI.Comm, held: int, indices: NDArray[np.integer]) -> None:
         ends = np.cumsum(comm.allgather(held))
-        self._route = Route(comm, np.searchsorted(ends, indices, side="right"))
+        self._held, self._route = held, Route(comm, np.searchsorted(ends, indices, side="right"))
         self.asked = self._route.send(indices) - (ends[comm.rank] - held)
 
     def __call__(self, rows: NDArray) -> NDArray:
         return self._route.answer(rows[self.asked])
+
+    def least(self, offers: NDArray[np.integer]) -> NDArray:
+        """For each index, the least that any rank offers for it."""
+        least = np.full(self._held, np.iinfo(offers.dtype).max, offers.dtype)
+        np.minimum.at(least, self.asked, self._route.send(offers))
+        return self(least)
 
 
 def offset(comm: MPI.Comm, count: int) -> int:
