@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from soar_fenicsx.physics.light import Band, BioluminescenceProblem
     from soar_fenicsx.physics.parameter import ParameterProblem
     from soar_fenicsx.physics.simulation import simulate
+    from soar_fenicsx.physics.transient import ParabolicProblem, TransientHeatProblem
     from soar_fenicsx.physics.wave import WaveProblem
     from soar_fenicsx.plots.saved import SavedResult, load_result
     from soar_fenicsx.regularization.methods import (
@@ -57,6 +58,7 @@ __all__ = [
     "Morozov",
     "Nesterov",
     "NuMethod",
+    "ParabolicProblem",
     "ParameterProblem",
     "Result",
     "SavedResult",
@@ -68,6 +70,7 @@ __all__ = [
     "StoppingRule",
     "Tikhonov",
     "TotalEnergy",
+    "TransientHeatProblem",
     "WaveProblem",
     "check_operator",
     "load_case",
@@ -92,6 +95,7 @@ _MODULES = {
     "results.checkpoint": ["Checkpoint"],
     "plots.saved": ["SavedResult", "load_result"],
     "physics.light": ["Band", "BioluminescenceProblem"],
+    "physics.transient": ["ParabolicProblem", "TransientHeatProblem"],
     "physics.wave": ["WaveProblem"],
     "examples": ["paper_example", "write_example"],
     "case.study": ["load_case"],

@@ -30,24 +30,30 @@ class EllipticSetup(Setup[BoundaryTable]):
         return self.by_frame(file, read_frames(file, dimension, columns, unit=unit))
 
     def problem(self, tables: Sequence[BoundaryTable]) -> SourceProblem:
-        model, geometry, arguments = self.case.model, self.geometry, self.common()
-        arguments |= boundary_arguments(self.case, geometry)
-        for name, quantity in model.given("diffusion", "reaction").items():
-            arguments[name] = geometry.tensor(f"model.{name}", quantity)
-        if isinstance(model.robin, dict):
-            arguments["robin"] = geometry.by_label("model.robin", model.robin, "boundary")
-            arguments["facet_tags"] = geometry.facet_tags()
-        elif model.robin is not None:
-            with naming("model.robin"):
-                robin = model.robin
-                arguments["robin"] = Formula(robin) if isinstance(robin, str) else robin
-        return SourceProblem(geometry.loaded.mesh, **_data(tables[0]), **arguments)
+        arguments = self.common() | boundary_arguments(self.case, self.geometry)
+        arguments |= coefficient_arguments(self) | _data(tables[0])
+        return SourceProblem(self.geometry.loaded.mesh, **arguments)
 
     def with_data(self, problem: SourceProblem, table: BoundaryTable) -> SourceProblem:
         return problem.with_data(**_data(table))
 
     def blank(self, points: Array, flux: Array | None) -> tuple[BoundaryTable, list[str]]:
         return BoundaryTable(points, np.zeros(len(points)), flux, None), ["g1"]
+
+
+def coefficient_arguments(setup: Setup) -> dict[str, Any]:
+    model, geometry = setup.case.model, setup.geometry
+    arguments: dict[str, Any] = {}
+    for name, quantity in model.given("diffusion", "reaction").items():
+        arguments[name] = geometry.tensor(f"model.{name}", quantity)
+    if isinstance(model.robin, dict):
+        arguments["robin"] = geometry.by_label("model.robin", model.robin, "boundary")
+        arguments["facet_tags"] = geometry.facet_tags()
+    elif model.robin is not None:
+        with naming("model.robin"):
+            robin = model.robin
+            arguments["robin"] = Formula(robin) if isinstance(robin, str) else robin
+    return arguments
 
 
 def _data(table: BoundaryTable) -> dict[str, Any]:

@@ -6,11 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
+from soar_fenicsx.case import schema
 from soar_fenicsx.case.boundaries import boundary_arguments
 from soar_fenicsx.case.filming import thermal_frames
 from soar_fenicsx.case.setup import Measurement, Setup
 from soar_fenicsx.errors import InputError, warn
 from soar_fenicsx.formats.tables import BoundaryTable, read_frames, read_temperatures
+from soar_fenicsx.pde.tensors import Tensor
 from soar_fenicsx.physics.heat import HEAT, HeatProblem
 from soar_fenicsx.regularization.operator import Array
 
@@ -30,6 +32,17 @@ def metric_unit(setup: Setup) -> str:
     return "m"
 
 
+def conductivity_of(setup: Setup) -> Tensor:
+    if (conductivity := setup.case.model.conductivity) is None:
+        raise InputError("model.conductivity is missing: it is in W/(m K).")
+    return setup.geometry.tensor("model.conductivity", conductivity)
+
+
+def stated_temperatures(case: schema.Case) -> list[float]:
+    stated = [v for table in case.boundary.values() for v in (table.ambient, table.temperature)]
+    return [value for value in stated if isinstance(value, float | int)]
+
+
 class HeatSetup(Setup[BoundaryTable]):
     kind = HEAT
     keys = (
@@ -45,10 +58,7 @@ class HeatSetup(Setup[BoundaryTable]):
         self.unit  # noqa: B018 (all ranks settle it, before one reads)
         if not self.case.camera:
             return super().measurements()
-        stated = [
-            v for table in self.case.boundary.values() for v in (table.ambient, table.temperature)
-        ]
-        return thermal_frames(self, [value for value in stated if isinstance(value, float | int)])
+        return thermal_frames(self, stated_temperatures(self.case))
 
     def read(self, file: Path) -> list[Measurement[BoundaryTable]]:
         dimension, columns = self.geometry.dimension, self.case.data.columns
@@ -61,9 +71,7 @@ class HeatSetup(Setup[BoundaryTable]):
         )
 
     def problem(self, tables: Sequence[BoundaryTable]) -> HeatProblem:
-        conductivity, table = self.case.model.conductivity, tables[0]
-        if conductivity is None:
-            raise InputError("model.conductivity is missing: it is in W/(m K).")
+        table = tables[0]
         return HeatProblem(
             self.geometry.loaded.mesh,
             temperatures=table.g1,
@@ -71,7 +79,7 @@ class HeatSetup(Setup[BoundaryTable]):
             sigma=table.sigma,
             points=table.points,
             unit=self.unit,
-            conductivity=self.geometry.tensor("model.conductivity", conductivity),
+            conductivity=conductivity_of(self),
             **boundary_arguments(self.case, self.geometry),
             **self.common(),
         )

@@ -19,6 +19,7 @@ from soar_fenicsx.case.light import LightSetup
 from soar_fenicsx.case.mesh import case_mesh
 from soar_fenicsx.case.reading import names_many_files, read_case
 from soar_fenicsx.case.setup import Measurement, Setup
+from soar_fenicsx.case.transient import ParabolicSetup, TransientHeatSetup
 from soar_fenicsx.case.wave import WaveSetup
 from soar_fenicsx.errors import InputError, naming
 from soar_fenicsx.formats.formula import Formula
@@ -33,6 +34,8 @@ from soar_fenicsx.regularization.operator import Array
 SETUPS: dict[str, type[Setup]] = {
     setup.kind.name: setup for setup in (EllipticSetup, LightSetup, HeatSetup, WaveSetup)
 }
+# Those that take their place in a case with [time].
+IN_TIME: dict[str, type[Setup]] = {"elliptic": ParabolicSetup, "heat": TransientHeatSetup}
 
 
 class Study:
@@ -47,8 +50,7 @@ class Study:
     ) -> None:
         self.case = on_root(comm, lambda: read_case(path, overrides))
         self.folder, self.comm, self._solving = path.parent, comm, solving
-        _refuse_other_kinds(self.case, path)
-        self._setup = SETUPS[self.case.model.kind]
+        self._setup = _setup_of(self.case, path)
         default = self._setup.kind.options.get("formulation", Plan.formulation)
         self._formulation = self.case.solver.formulation or default
 
@@ -131,13 +133,19 @@ class Study:
         return tables | {"model": {**self._setup.stated, **tables.get("model", {})}}
 
 
-def _refuse_other_kinds(case: schema.Case, path: Path) -> None:
-    tables, own = case.model_dump(exclude_unset=True), SETUPS[case.model.kind].keys
-    given = [*tables, *(f"{t}.{key}" for t, keys in tables.items() for key in keys)]
-    for key in given:
-        kinds = [f'"{name}"' for name, setup in SETUPS.items() if key in setup.keys]
-        if kinds and key not in own:
+def _setup_of(case: schema.Case, path: Path) -> type[Setup]:
+    """It must take all the keys that are given."""
+    tables, kind = case.model_dump(exclude_unset=True), case.model.kind
+    in_time = SETUPS | IN_TIME
+    own, other = (in_time[kind], SETUPS[kind]) if case.time else (SETUPS[kind], in_time[kind])
+    for key in [*tables, *(f"{t}.{key}" for t, keys in tables.items() for key in keys)]:
+        kinds = [f'"{name}"' for name in SETUPS if key in (*SETUPS[name].keys, *in_time[name].keys)]
+        if key in other.keys and key not in own.keys:
+            words = "is not for a case with" if case.time else "needs the table"
+            raise InputError(f"{path}: {key} {words} [time].")
+        if kinds and key not in own.keys:
             raise InputError(f"{path}: {key} needs model.kind = {' or '.join(kinds)}.")
+    return own
 
 
 def load_case(path: str | PathLike[str], *, comm: MPI.Comm = MPI.COMM_WORLD) -> BodyProblem:

@@ -188,6 +188,11 @@ class Plan:
                 self.bounded and not self.method.takes_bounds,
                 f"{name} takes no bounds on the source.",
             ),
+            (
+                self.kind.compact and not self.focus,
+                "An unknown course is fitted to compact sources. That needs focus = true, "
+                "lower = 0 and a method that takes bounds.",
+            ),
             (self.focus and self.lower != 0, "focus needs lower = 0."),
             (self.velocity is not None and inert, f"{name} takes no initial velocity."),
             (
@@ -237,7 +242,7 @@ def make_plan(problem: Problem, method: Method | None, stop: Stop, options: Opti
         defaults["source_space"] = "L2"
     if not method.takes_bounds:
         defaults["lower"] = -math.inf
-    if (defaults | given).get("lower") != 0 or stop != "auto":
+    if (defaults | given).get("lower") != 0 or (stop != "auto" and not problem.kind.compact):
         defaults["focus"] = False
     rule = stop if isinstance(stop, StoppingRule) else Never() if stop == "none" else None
     given = defaults | given

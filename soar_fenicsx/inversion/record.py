@@ -9,7 +9,7 @@ import numpy as np
 from soar_fenicsx.inversion.field import SourceField
 from soar_fenicsx.inversion.judge import Verdict
 from soar_fenicsx.inversion.plan import Plan
-from soar_fenicsx.inversion.refine.courses import known_courses
+from soar_fenicsx.inversion.refine.courses import fitted_courses, known_courses, seen_spans
 from soar_fenicsx.inversion.refine.findings import Findings
 from soar_fenicsx.inversion.result import Nodal, Result
 from soar_fenicsx.inversion.state import BodyState
@@ -49,6 +49,9 @@ def record(
 ) -> Result:
     steps, choice = np.arange(len(found.history["residual_norm"])), field.choice
     arrays = {"source": found.source, "detection_limit": found.detection_limit}
+    course, facts = _course(problem, found), problem.facts()
+    if course:
+        facts["time"]["seen"] = seen_spans(course)
     return Result(
         sources=found.sources,
         total_power=found.total_power,
@@ -61,13 +64,13 @@ def record(
         settings=_settings(plan, field, found, problem.data) | spent.settings,
         history={"iteration": steps, **found.history},
         fit=_fit(problem.data, found.predicted) | _set_aside(found),
-        course=_course(problem, found),
+        course=course,
         timings=spent.timings,
         blind=found.blind,
         _nodal=Nodal(problem.support, {name: a for name, a in arrays.items() if a is not None}),
         _state=Nodal(state.body, state.arrays) if state else None,
         _more=found.summary | ({"peak": state.peak} if state else {}),
-        _facts=problem.facts(),
+        _facts=facts,
         _compared={"iteration": choice.iterations, "distance": choice.distances} if choice else {},
     )
 
@@ -92,6 +95,8 @@ def _set_aside(found: Findings) -> Columns:
 
 
 def _course(problem: Problem, found: Findings) -> Columns:
+    if found.fit and found.fit.task.model.course:
+        return fitted_courses(found.fit)
     known = problem.known_course() if isinstance(problem, Driven) else None
     return known_courses(*known, found.sources) if known and found.sources else {}
 

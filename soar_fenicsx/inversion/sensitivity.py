@@ -19,6 +19,7 @@ from soar_fenicsx.seam.kind import MESH_ERRORS
 from soar_fenicsx.seam.model import Model, gathered
 from soar_fenicsx.seam.readings import NoiseModel, Readings, normalized_weights
 from soar_fenicsx.seam.screening import screen
+from soar_fenicsx.seam.series import Tabulating
 from soar_fenicsx.seam.support import Support
 
 # Nodes that the data barely see would otherwise be free to take up any noise.
@@ -82,11 +83,17 @@ def tabulate(model: Model, bins: int, watch: Watch, errors: Errors = MESH_ERRORS
     derivative, averaging = model.derivative(zero), _averaging(labels, weights, model.rows)
     # Channel by channel, so that no solve is spent on zeros.
     parts = [Compressed(derivative, averaging[:, first:last]) for first, last in pairwise(ends)]
+    watch = watch.stage("Computing sensitivities")
+    if isinstance(model, Tabulating):
+        columns = model.tabulated(labels, watch)
+        columns *= weights
+    else:
+        columns = tabulated(parts, watch)
     return Sensitivity(
         support=model.support,
         operator=Compressed(derivative, averaging),
         data=weights * bin_means(labels, values - background),
-        columns=tabulated(parts, watch.stage("Computing sensitivities")),
+        columns=columns,
         signal=weights * bin_means(labels, values),
         labels=labels,
         weights=weights,

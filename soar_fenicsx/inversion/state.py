@@ -38,7 +38,8 @@ def states(model: Model, findings: Sequence[Findings]) -> Sequence[BodyState | N
         peaks = {name: _highest(model.body, array) for name, array in arrays.items()}
         name = max(peaks, key=lambda name: peaks[name][0])
         peak = {"array": name, "value": peaks[name][0], "position": peaks[name][1]}
-        if found.compact and found.sources:
+        # The model's own state has one course for all sources.
+        if found.fit and found.sources and not found.fit.task.model.course:
             peak["by_width"] = _by_width(model, model.support, found, column, name, arrays[name])
         answers.append(BodyState(model.body, arrays, peak))
     return answers

@@ -67,7 +67,7 @@ class UncertainConduction:
     def _conducting(self) -> Iterator[Piece]:
         """One for each region; in an anisotropic one, its odd axis has another."""
         domain, k = self.equation.surface.body, self.equation.diffusion
-        nothing, regions = forms.cell_function(domain.cells, 0.0), self._regions()
+        nothing, regions = forms.cell_function(domain.cells, 0.0), self.regions()
         odd = _along_odd_axis(k) if k.ndim > 1 else 0 * k
         for where, cells in regions.items():
             for what, share in (("conductivity", k - odd), ("axial conductivity", odd)):
@@ -79,7 +79,7 @@ class UncertainConduction:
                     name = f"{what} in {where}" if len(regions) > 1 else what
                     yield Piece(name, self.uncertainty["conductivity"], matrix, 0.0)
 
-    def _regions(self) -> dict[str, np.ndarray]:
+    def regions(self) -> dict[str, np.ndarray]:
         body = self.body
         tags = np.unique(np.concatenate(body.comm.allgather(np.unique(body.labels))))
         owned = np.searchsorted(tags, body.labels[: body.whole.owned_cells])

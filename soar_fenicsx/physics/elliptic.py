@@ -7,6 +7,7 @@ from dolfinx.mesh import Mesh, MeshTags
 from numpy.typing import ArrayLike
 
 from soar_fenicsx.errors import warn
+from soar_fenicsx.pde.body import Body
 from soar_fenicsx.pde.conditions import Boundaries, conditions_on
 from soar_fenicsx.pde.equation import Equation
 from soar_fenicsx.pde.forms import BilinearForm
@@ -91,18 +92,9 @@ class SourceProblem(SensedProblem):
     ) -> None:
         noise_model = NoiseModel(noise, noise_floor)
         super().__init__(mesh, region, cell_tags, region_names)
-        body, surface = self.support.whole, self.support.surface
-        check_tags("facet_tags", facet_tags, body, body.dimension - 1)
-        for name, given in (("diffusion", diffusion), ("reaction", reaction)):
-            if form is not None and given is not None:
-                warn(f"{name} is not used, since `form` replaces it. Write it into the form.")
-        d = diffusion_values("diffusion", 1.0 if diffusion is None else diffusion, body, cell_tags)
-        c = cell_values("reaction", 1.0 if reaction is None else reaction, body, cell_tags)
-        beta = facet_values("robin", robin, surface, facet_tags)
-        for name, values in (("reaction", c), ("robin", beta)):
-            check_sign(name, values, body.comm, or_zero=True)
-        conditions = conditions_on(surface, boundaries, facet_tags, beta)
-        equation = Equation(surface, diffusion=d, reaction=c, robin=conditions, form=form)
+        equation = elliptic_equation(
+            self.support, diffusion, reaction, robin, boundaries, form, cell_tags, facet_tags
+        )
         if reference and neumann is None:
             equation.ground_if_closed()
         self._set_up(equation, noise_model, reference, facet_tags)
@@ -121,3 +113,27 @@ class SourceProblem(SensedProblem):
         The two share their matrices and factorizations.
         """
         return self._with(dirichlet, neumann, sigma, points)
+
+
+def elliptic_equation(
+    support: Body,
+    diffusion: Tensor | None,
+    reaction: Values | None,
+    robin: Values,
+    boundaries: Boundaries | None,
+    form: BilinearForm | None,
+    cell_tags: MeshTags | None,
+    facet_tags: MeshTags | None,
+) -> Equation:
+    body, surface = support.whole, support.surface
+    check_tags("facet_tags", facet_tags, body, body.dimension - 1)
+    for name, given in (("diffusion", diffusion), ("reaction", reaction)):
+        if form is not None and given is not None:
+            warn(f"{name} is not used, since `form` replaces it. Write it into the form.")
+    d = diffusion_values("diffusion", 1.0 if diffusion is None else diffusion, body, cell_tags)
+    c = cell_values("reaction", 1.0 if reaction is None else reaction, body, cell_tags)
+    beta = facet_values("robin", robin, surface, facet_tags)
+    for name, values in (("reaction", c), ("robin", beta)):
+        check_sign(name, values, body.comm, or_zero=True)
+    conditions = conditions_on(surface, boundaries, facet_tags, beta)
+    return Equation(surface, diffusion=d, reaction=c, robin=conditions, form=form)

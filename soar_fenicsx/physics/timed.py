@@ -14,9 +14,10 @@ from soar_fenicsx.pde.channel import Channel
 from soar_fenicsx.pde.placement import place
 from soar_fenicsx.pde.sampling import numeric
 from soar_fenicsx.pde.sensors import Sensors
-from soar_fenicsx.pde.time.course import Drive
+from soar_fenicsx.pde.time.course import Drive, Knots
 from soar_fenicsx.pde.time.dynamics import Dynamics
-from soar_fenicsx.pde.time.model import Recording, SteppedModel
+from soar_fenicsx.pde.time.model import SteppedModel
+from soar_fenicsx.pde.time.traces import Recording
 from soar_fenicsx.physics.base import BodyProblem
 from soar_fenicsx.regularization.operator import Array, Space
 from soar_fenicsx.seam.model import Work, gathered
@@ -28,7 +29,7 @@ type Course = str | Callable[[Array], ArrayLike]
 """A formula in t, or a function of an array of times; in seconds."""
 
 # The fewest windows that the times are binned into. A known course needs only its rise.
-_WINDOWS = {"source": 8, "initial": 8, "course": 32}
+_WINDOWS = {"source": 8, "initial": 8, "course": 48}
 
 
 class TimedProblem(BodyProblem):
@@ -42,7 +43,9 @@ class TimedProblem(BodyProblem):
     times: Array
     unknown: Unknown
 
-    def _take_unknown(self, unknown: Unknown, course: Course | None, valid: Sequence[str]) -> None:
+    def _take_unknown(
+        self, unknown: Unknown, course: Course | None, valid: Sequence[str] = tuple(_WINDOWS)
+    ) -> None:
         if unknown not in valid:
             raise InputError(f"unknown cannot be {unknown!r} here. {suggest(str(unknown), valid)}")
         if course is not None and unknown != "source":
@@ -84,8 +87,11 @@ class TimedProblem(BodyProblem):
         used = present.any(axis=1)
         sensors = Sensors(surface, points[used], location.subset(used))
         places = SeriesPlaces(points[used], self.times, present[used], _WINDOWS[self.unknown])
-        self.channels = [channel := Channel(self._dynamics.equation, sensors, has_flux=False)]
-        self.recording = Recording(self._dynamics, sensors, places, self._drive())
+        dynamics = self._dynamics
+        self.channels = [channel := Channel(dynamics.stated, sensors, has_flux=False)]
+        channel = channel if dynamics.equation is dynamics.stated else channel.quadratic
+        knots = Knots(self.times, _WINDOWS["course"]) if self.unknown == "course" else None
+        self.recording = Recording(dynamics, channel.sensors, places, self._drive(), knots)
         self.moved, buried = sensors.location.distances, sensors.location.buried
         offset = np.broadcast_to(channel.baseline, len(sensors.points))[places.sensor]
         deviations = None if sigma is None else self._table("sigma", sigma)[present]
@@ -107,11 +113,8 @@ class TimedProblem(BodyProblem):
         with together(self.support.comm):
             drive = Drive(self._course, float(self.times[-1]))
         require_agreement(self.support.comm, "course", drive.means(np.linspace(0, self.times[-1])))
-        if np.any(
-            np.asarray(getattr(self._course, "values", ()))[
-                np.less(getattr(self._course, "times", ()), 0)
-            ]
-        ):
+        times, values = (np.asarray(getattr(self._course, n, ())) for n in ("times", "values"))
+        if values[times < 0].any():
             warn("All starts at t = 0, so the course before that is not used.")
         return drive
 

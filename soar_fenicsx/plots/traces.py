@@ -42,7 +42,7 @@ def traces_figure(saved: Record) -> Picture:
     sensors, times, (measured, predicted) = _by_sensor(saved.fit)
     (clock, axis), name = _clock(times), captions.data_name(saved.summary)
     figure, (left, right) = charts(2, width=6)
-    swings = np.nanmax(predicted, axis=1) - np.nanmin(predicted, axis=1)
+    swings: np.ndarray = np.nanmax(predicted, axis=1) - np.nanmin(predicted, axis=1)
     wanted = np.linspace(swings.max(), swings.min(), _SHOWN)
     rows = list(dict.fromkeys(abs(swings - wanted[:, None]).argmin(axis=1).tolist()))
     # Traces that swing about one level would hide each other.
@@ -62,7 +62,7 @@ def traces_figure(saved: Record) -> Picture:
 
 
 def _leftover(figure: Picture, axes: Axes, clock: np.ndarray, table: np.ndarray) -> None:
-    reach = np.nanquantile(abs(table), 0.995) or 1.0
+    reach = float(np.nanquantile(abs(table), 0.995)) or 1.0
     rows = np.arange(1, len(table) + 1)
     image = axes.pcolormesh(clock, rows, table, cmap="RdBu_r", vmin=-reach, vmax=reach)
     figure.colorbar(image, ax=axes, pad=0.02)

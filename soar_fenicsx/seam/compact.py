@@ -52,10 +52,12 @@ class Course:
     Attributes:
         roughness: A matrix, such as second differences, whose product with them should be small.
         weights: Their product with the amplitudes is the power that is reported.
+        times: The time of each.
     """
 
     roughness: Array
     weights: Array
+    times: Array
 
 
 @dataclass(frozen=True, eq=False)

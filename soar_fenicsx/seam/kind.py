@@ -25,6 +25,7 @@ class Kind:
         unknown: The word for p. Only a "source" has hills, and parts that the data cannot see.
         binned: Whether a few hundred bins hold all that the readings say, so that a bounded run
             may use them.
+        compact: Whether only compact sources are an answer, so that `focus` must be on.
         errors: Those of a sound model, by which compact sources are judged.
     """
 
@@ -36,4 +37,5 @@ class Kind:
     plateau: float | None
     unknown: str = "source"
     binned: bool = True
+    compact: bool = False
     errors: Errors = MESH_ERRORS

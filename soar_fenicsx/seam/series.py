@@ -7,6 +7,7 @@ import numpy as np
 import scipy
 
 from soar_fenicsx.regularization.operator import Array, Indices
+from soar_fenicsx.regularization.progress import Watch
 from soar_fenicsx.seam.binning import adaptive_bins
 from soar_fenicsx.seam.readings import Places
 
@@ -17,6 +18,14 @@ class Driven(Protocol):
 
     def known_course(self) -> tuple[Array, Array] | None:
         """Some times, and the course's mean around each."""
+
+
+@runtime_checkable
+class Tabulating(Protocol):
+    """A model that can tabulate its bins with far less than an adjoint solve for each."""
+
+    def tabulated(self, labels: Indices, watch: Watch) -> Array:
+        """The transposed matrix from a source to the mean of each bin."""
 
 
 class SeriesPlaces(Places):

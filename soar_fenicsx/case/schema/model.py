@@ -19,6 +19,7 @@ class Model(Table):
     kind: Literal["elliptic", "bioluminescence", "heat", "wave"] = "elliptic"
     diffusion: Tensor | None = None
     conductivity: Tensor | None = None
+    heat_capacity: Quantity | None = None
     speed: Quantity | None = None
     reaction: Quantity | None = None
     robin: Number | str | dict[str, Number] | None = None
@@ -37,6 +38,7 @@ class Uncertainty(Table):
     musp: NonNegative | None = None
     gain: NonNegative | None = None
     conductivity: NonNegative | None = None
+    heat_capacity: NonNegative | None = None
     convection: NonNegative | None = None
 
 

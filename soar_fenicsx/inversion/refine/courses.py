@@ -4,10 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from soar_fenicsx.inversion.refine.fitting import Fit
+from soar_fenicsx.inversion.refine.intervals import HALF_WIDTH
 from soar_fenicsx.regularization.operator import Array
 from soar_fenicsx.results.record import Columns, Source
 
 _COLUMNS = ("power", "lower", "upper", "seen")
+# The data see a time if they fix the power then to this share of its highest: a judgement.
+_SEEN = 0.25
 
 
 def known_courses(times: Array, factors: Array, sources: Sequence[Source]) -> Columns:
@@ -17,6 +21,33 @@ def known_courses(times: Array, factors: Array, sources: Sequence[Source]) -> Co
         limits = np.sort(np.outer(source.power_interval or [np.nan] * 2, factors), axis=0)
         rows.append((source.power * factors, *limits, np.ones(len(times), dtype=np.int64)))
     return _table(times, rows)
+
+
+def fitted_courses(fit: Fit) -> Columns:
+    """If each has its own."""
+    rows = []
+    for index, powers in enumerate(fit.amplitudes):
+        place = fit.indices(index)[1]
+        spreads = np.hypot(
+            np.sqrt(np.diag(fit.posterior)[place]), fit.task.covariance.errors.power * powers
+        )
+        # A smooth course passes for known even where the data are silent. What they would not
+        # notice there, over a step and its two neighbours, is as uncertain.
+        near = abs(np.subtract.outer(*[np.arange(len(powers))] * 2)) <= 1
+        signals = np.linalg.norm(np.split(fit.design, len(fit.spots), axis=1)[index] @ near, axis=0)
+        reach = HALF_WIDTH * np.maximum(spreads, 1 / np.maximum(signals, 1e-6 * signals.max()))
+        seen = reach < _SEEN * (powers - reach).max()
+        rows.append((powers, (powers - reach).clip(0), powers + reach, seen.astype(np.int64)))
+    return _table(fit.task.course.times, rows)
+
+
+def seen_spans(course: Columns) -> list[list[list[float]]]:
+    """For each source, the first and the last time of each stretch that the data see."""
+    spans = []
+    for seen in (column for name, column in course.items() if name.startswith("seen")):
+        changes = np.flatnonzero(np.diff(seen, prepend=0, append=0)).reshape(-1, 2)
+        spans.append(course["time"][changes - [0, 1]].tolist())
+    return spans
 
 
 def _table(times: Array, rows: Sequence[Sequence[np.ndarray]]) -> Columns:

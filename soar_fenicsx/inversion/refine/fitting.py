@@ -21,7 +21,7 @@ from soar_fenicsx.seam.support import Support
 _WIDTH_SPREAD = 0.7
 # A step moves a source by at most this share of the body's radius, and a logarithm by this much.
 _LONGEST_MOVE, _LONGEST_LOG = 0.15, 0.7
-_STEADY = Course(np.zeros((0, 1)), np.ones(1))
+_STEADY = Course(np.zeros((0, 1)), np.ones(1), np.zeros(1))
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,7 +23,8 @@ _LANCZOS_STEPS, _SAFETY = 40, 0.98
 def stable_step(body: Domain, stiffness: Sparse, mass: Array) -> float:
     """Just below 2/ω, for the highest frequency ω of the mesh."""
     scale = mass[:, None] ** -0.5
-    current, previous, diagonal, beside = body.l2.random(1), 0.0, [], [0.0]
+    current, diagonal, beside = body.l2.random(1), [], [0.0]
+    previous = np.zeros_like(current)
     current /= math.sqrt(reduce(body.comm, np.sum(current**2)))
     for _ in range(min(_LANCZOS_STEPS, body.nodes.size_global)):
         image = scale * stiffness(scale * current) - beside[-1] * previous

@@ -8,7 +8,7 @@ state is stored.
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
-from itertools import chain, repeat
+from itertools import batched, chain, repeat
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,9 @@ from soar_fenicsx.regularization.operator import Array
 
 type Mixing = Array | scipy.sparse.csr_array | scipy.sparse.linalg.LinearOperator
 """A row for each time, and a column for each term."""
+
+# So many terms are held at a time, to be summed in one product.
+_AT_ONCE = 16
 
 
 class Scheme(ABC):
@@ -49,13 +52,21 @@ class Scheme(ABC):
     def response(self, load: Array, transpose: bool = False) -> Iterator[Array]:
         return self.sweep(chain([load], repeat(None, self.terms - 1)), transpose)
 
-    def states(self, load: Array, weights: Array) -> Array:
-        """A column for each row of weights, which has the axes (row, term, column of the load)."""
-        states = np.zeros((len(load), len(weights)), order="F")
-        for term, shares in zip(self.response(load), weights.swapaxes(0, 1), strict=True):
-            rows = np.flatnonzero(shares.any(axis=1))
-            states[:, rows] += term @ shares[rows].T
-        return states
+
+def combined(terms: Iterable[Array], weights: Array) -> Array:
+    """Σⱼ termⱼ ⊗ weightsⱼ, with the axes (node, column of a term, column of the weights)."""
+    sums: Any = 0.0
+    for number, group in enumerate(batched((term.T.copy() for term in terms), _AT_ONCE)):
+        sums += np.tensordot(weights[number * _AT_ONCE :][:_AT_ONCE], group, (0, 0))
+    return sums.T
+
+
+def mixed(matrix: Any, block: Array) -> Array:
+    """The product along the first axis, also of an empty block."""
+    shape = (matrix.shape[0], *block.shape[1:])
+    return (
+        (matrix @ block.reshape(len(block), -1)).reshape(shape) if block.size else np.zeros(shape)
+    )
 
 
 def dense(mixing: Mixing) -> Array:

@@ -29,6 +29,7 @@ class Waves(Dynamics):
     def __init__(self, surface: Surface, speed: Array, conditions: Conditions) -> None:
         body, ones = surface.body, np.ones(len(speed))
         self.equation = Equation(surface, diffusion=ones, reaction=0 * ones, robin=conditions)
+        self.stated = self.equation
         self.inertia = self.strength = body.averaged(speed[: body.owned_cells, None] ** -2.0)
         self._mass = self.inertia * body.volumes
         self.damping, curvature = absorbing_terms(surface, conditions.absorbing, speed)
@@ -36,7 +37,7 @@ class Waves(Dynamics):
 
     @cached_property
     def _limit(self) -> float:
-        return stable_step(self.equation.surface.body, self._stiffness, self._mass)
+        return stable_step(self.domain, self._stiffness, self._mass)
 
     def steps(self, end: float) -> int:
         steps = math.ceil(end / self._limit)
@@ -62,9 +63,7 @@ class Waves(Dynamics):
 
     def coarseness(self) -> tuple[float, float]:
         """The typical edge of a cell, and the time in which a wave crosses it."""
-        body = self.equation.surface.body
-        # The share of a node in a mesh of equilateral triangles or of good tetrahedra.
-        edges = (body.volumes / (0.866 if body.dimension == 2 else 0.6)) ** (1 / body.dimension)
+        body, edges = self.domain, self.edges()
         sums = [body.volumes @ edges, body.volumes @ (edges * np.sqrt(self.inertia))]
         edge, crossing = reduce(body.comm, sums) / body.measure
         return float(edge), float(crossing)
