@@ -23,8 +23,9 @@ def slow(*arguments):
         slow(3, "core", ON_THREE),
         slow(2, "core/test_arguments.py", ""),
         slow(2, "heat/test_conditions.py", ""),
+        slow(2, "time", "adjoint or second_order or ranks or refused"),
     ],
-    ids=["2", "3", "arguments", "conditions"],
+    ids=["2", "3", "arguments", "conditions", "time"],
 )
 def test_under_mpirun(ranks, path, chosen):
     flags = ["-x", "-q", "-p", "no:cacheprovider", "-k", chosen]

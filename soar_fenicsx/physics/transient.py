@@ -1,5 +1,6 @@
 """Find the sources of heat, or of any diffusing quantity, from readings in time."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -172,6 +173,13 @@ class TransientHeatProblem(DiffusionProblem):
         dynamics = Diffusion(equation, capacity, quadratic=quadratic, uncertain=uncertain)
         self._set_up(dynamics, NoiseModel(noise, noise_floor, additive=True))
         self.kind = self._kind_for(TRANSIENT_HEAT)
+        scales = all(spreads.values()) and not reduce(body.comm, equation.conditions.flux.any())
+        if unknown == "course" and scales:
+            # Scaling all coefficients with the power changes no temperature, and the fit would use
+            # that to shrink the course's roughness. So it is held, and widens the intervals.
+            dynamics.gauged, scale = True, sum(each**-2 for each in spreads.values()) ** -0.5
+            errors = replace(self.kind.errors, power=math.hypot(self.kind.errors.power, scale))
+            self.kind = replace(self.kind, errors=errors)
         self._measure(temperatures, sigma, points, times)
 
 

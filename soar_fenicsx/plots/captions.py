@@ -67,7 +67,8 @@ def peak_notes(summary: Summary) -> list[str]:
 
     size = summary["mesh"]["measure"] ** (1 / summary["dimension"])
     where = place({**peak, "extent": size / 5, "position_uncertainty": None}, summary["unit"])
-    notes = [f"The {field_name(summary)} is highest at {where}, with {value(peak)}."]
+    when = f" and t = {peak['array'].removeprefix('u at ')}" if "time" in summary else ""
+    notes = [f"The {field_name(summary)} is highest at {where}{when}, with {value(peak)}."]
     if widths := peak.get("by_width"):
         cases = (f"{value(each)} for {number(each['width'], 2)}{length}" for each in widths)
         notes.append(

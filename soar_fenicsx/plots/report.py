@@ -15,7 +15,7 @@ from soar_fenicsx.plots.anatomy import Anatomy, turned
 from soar_fenicsx.plots.files import FILES
 from soar_fenicsx.plots.geometry import Surface, weld
 from soar_fenicsx.plots.style import number
-from soar_fenicsx.results.sentences import understood, why_stopped
+from soar_fenicsx.results.sentences import seen_times, understood, why_stopped
 
 # The viewer numbers points with 16 bits.
 _MOST_FACES = 20_000
@@ -43,6 +43,7 @@ def report(
         power=captions.power,
         band_name=captions.band_name,
         stopped=why_stopped(summary),
+        seen=seen_times(summary),
         understood=understood(summary),
     )
 

@@ -54,7 +54,8 @@ def traces_figure(saved: Record) -> Picture:
     finish(
         left, "Measured (dots) and fitted (lines)", axis, name + ", shifted apart" * int(crossing)
     )
-    left.legend(loc="upper left")
+    left.set_ymargin(0.16 if crossing else 0.05)
+    left.legend(loc="upper left", ncols=2 if crossing else 1)
     _leftover(figure, right, clock, measured - predicted)
     finish(right, "Measured − fitted", axis, "sensor, in the order of the data")
     right.grid(False)

@@ -50,6 +50,7 @@ def findings(summary: Mapping[str, Any]) -> list[str]:
     ]
     if len(sources) > _MOST_LISTED:
         lines.append(f"  and {len(sources) - _MOST_LISTED} weaker sources")
+    lines += seen_times(summary)
     if "error" in summary:
         lines.append(f"Relative L2 error against the true source {summary['error']:.4f}")
     if (blind := summary["blind"]) and blind["share"] >= 0.01:
@@ -59,6 +60,16 @@ def findings(summary: Mapping[str, Any]) -> list[str]:
             "of the permissible region" + (f", and in most of {', '.join(worst)}" if worst else "")
         )
     return lines + [f"Do not trust this result: {doubt}" for doubt in summary["doubts"]]
+
+
+def seen_times(summary: Mapping[str, Any]) -> list[str]:
+    """If the courses were sought: when the data fix each."""
+    time = summary.get("time", {})
+    if time.get("unknown") != "course" or "seen" not in time:
+        return []
+    spans = (", ".join(f"{a:.4g} to {b:.4g} s" for a, b in own) for own in time["seen"])
+    each = "; ".join(f"source {n} at {text or 'no time'}" for n, text in enumerate(spans, 1))
+    return [f"Powers are means over the record. The data see the course of {each}"]
 
 
 def region(name: str) -> str:

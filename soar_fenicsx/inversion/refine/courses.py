@@ -11,7 +11,7 @@ from soar_fenicsx.results.record import Columns, Source
 
 _COLUMNS = ("power", "lower", "upper", "seen")
 # The data see a time if they fix the power then to this share of its highest: a judgement.
-_SEEN = 0.25
+_SEEN = 0.2
 
 
 def known_courses(times: Array, factors: Array, sources: Sequence[Source]) -> Columns:

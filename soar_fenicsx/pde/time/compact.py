@@ -60,6 +60,7 @@ class InTime:
         terms: With the axes (sensor, term, column), for the columns of `Tangents.terms`.
         errors: The bins of the attended shapes, less the table's.
         slopes: The derivatives of the bins of those that are `sources`, by each logarithm.
+        gauge: Takes the common scale out of the logarithms, if the dynamics ask for that.
         rest: As that of the `tangents`, at each reading.
     """
 
@@ -81,6 +82,10 @@ class InTime:
         self.spreads = {each.name: each.spread for each in self._coefficients}
         knots = model.recording.knots
         self.course = Course(knots.roughness, knots.weights, knots.times) if knots else None
+        self.gauge = np.eye(len(self.spreads))
+        if model.recording.dynamics.gauged:
+            precisions = np.array(list(self.spreads.values())) ** -2
+            self.gauge -= precisions / precisions.sum()
         self._linearize(np.zeros(len(self.spreads)))
         self._sizes = abs(self.rest_bins[:, 1:])
 
@@ -95,6 +100,7 @@ class InTime:
         self.rest_bins = self.table.means(self.rest)
 
     def attend(self, logs: Array, loads: Loads, amplitudes: Array, deviations: Array) -> None:
+        logs = self.gauge @ logs
         # The second derivative by a logarithm is about as large as the first.
         missed = self._sizes @ (logs - self.tangents.logs) ** 2 / 2 / deviations
         if np.mean(missed**2) > _TOLERANCE**2:
@@ -120,7 +126,7 @@ class InTime:
         return sensors.gather(np.stack([sensors.sample(term) for term in terms], axis=1))
 
     def at(self, logs: Array) -> "_Moved":
-        return _Moved(self, logs - self.tangents.logs)
+        return _Moved(self, self.gauge @ logs - self.tangents.logs)
 
 
 class OnMidpoints(InTime):
@@ -152,7 +158,8 @@ class _Moved:
     def derivative(self, loads: Loads, amplitudes: Array) -> Array:
         responses = self._responses
         courses = self._expanded(loads)[1][responses.sources] @ amplitudes
-        return np.tensordot(responses.slopes, courses) + responses.rest_bins[:, 1:]
+        by_log = np.tensordot(responses.slopes, courses) + responses.rest_bins[:, 1:]
+        return by_log @ responses.gauge
 
     def _with_derivatives(self, courses: Array, sources: np.ndarray) -> Array:
         """The course of each column of `Tangents.terms`."""

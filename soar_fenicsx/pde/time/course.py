@@ -53,7 +53,8 @@ class Knots:
 
     Attributes:
         weights: Their product with its values at the knots is its mean.
-        roughness: That of these with them has the squared norm ∫ ċ², in units of the duration.
+        roughness: That of these with them is the derivative of the order 3/2. The first would leave
+            a smooth course noisy, and the second would round off a switching.
     """
 
     def __init__(self, times: Array, count: int) -> None:
@@ -61,7 +62,9 @@ class Knots:
         self.times = times[np.unique(np.linspace(0, len(times) - 1, count + 1).round().astype(int))]
         lengths = np.diff(self.times) / times[-1]
         self.weights = np.convolve(lengths, [0.5, 0.5])
-        self.roughness = np.diff(np.eye(len(self.times)), axis=0) / np.sqrt(lengths)[:, None]
+        slopes = np.diff(np.eye(len(self.times)), axis=0) / np.sqrt(lengths)[:, None]
+        _, frequencies, modes = np.linalg.svd(slopes / np.sqrt(self.weights), full_matrices=False)
+        self.roughness = frequencies[:, None] ** 1.5 * modes * np.sqrt(self.weights)
 
     @cached_property
     def drives(self) -> list[Drive]:

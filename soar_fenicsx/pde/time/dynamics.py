@@ -22,13 +22,14 @@ class Dynamics(ABC):
         inertia: The factor of the derivative in time, averaged at the owned corners.
         strength: That of a source there.
         lumped: Whether the mass matrix is.
+        gauged: Whether a fit is to leave the common scale of the `coefficients` as it is stated.
     """
 
     stated: Equation
     equation: Equation
     inertia: Array
     strength: Array | float = 1.0
-    lumped = False
+    lumped = gauged = False
 
     @abstractmethod
     def scheme(self, times: Array, drive: Drive | None, budget: Budget) -> Scheme:
