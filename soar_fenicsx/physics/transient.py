@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from dolfinx.mesh import Mesh, MeshTags
@@ -65,7 +65,7 @@ class DiffusionProblem(TimedProblem):
     def _kind_for(self, kind: Kind) -> Kind:
         if self.unknown == "initial":
             rest = self.support.region.restrict(self._dynamics.rest)[:, 0]
-            options = {"formulation": "boundary", "initial": rest}
+            options: dict[str, Any] = {"formulation": "boundary", "initial": rest}
             return replace(kind, options=options, unknown="initial state", plateau=None)
         if self.unknown == "course":
             options = {**HEAT.options, "bins": _BINS}

@@ -3,10 +3,13 @@
 import functools
 import re
 
+from mpi4py import MPI
+
+import dolfinx
 import numpy as np
 import pytest
 import scipy
-from bodies import ball, box, middle
+from bodies import ball, box, comm, middle
 
 import soar_fenicsx as soar
 
@@ -158,3 +161,14 @@ def test_only_waves_are_absorbed_and_have_no_ccbm():
         soar.SourceProblem(box(4), dirichlet=1.0, boundaries=ABSORBING)
     with pytest.raises(soar.InputError, match="boundary"):
         soar.reconstruct(photoacoustic(), formulation="ccbm")
+
+
+@pytest.mark.skipif(comm.size == 1, reason="tests/test_mpi.py runs it on two ranks")
+def test_all_ranks_find_what_one_does():
+    def found(on):
+        mesh, times = dolfinx.mesh.create_unit_square(on, 32, 32), np.linspace(0, 1.2, 30)
+        stated = {"pressures": open_water(ring(16, 0.4), times, (0, 0)), "boundaries": ABSORBING}
+        problem = waves(mesh, 0.5 + ring(16, 0.4), times, region=middle(), **stated)
+        return soar.reconstruct(problem).fit["predicted"]
+
+    assert found(comm) == pytest.approx(found(MPI.COMM_SELF), abs=1e-7)

@@ -46,7 +46,7 @@ def seen_spans(course: Columns) -> list[list[list[float]]]:
     spans = []
     for seen in (column for name, column in course.items() if name.startswith("seen")):
         changes = np.flatnonzero(np.diff(seen, prepend=0, append=0)).reshape(-1, 2)
-        spans.append(course["time"][changes - [0, 1]].tolist())
+        spans.append(course["time"][changes - np.arange(2)].tolist())
     return spans
 
 
