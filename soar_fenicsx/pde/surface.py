@@ -118,15 +118,18 @@ class Surface:
         return self.gather(self.body.points[self.owned_nodes])
 
     def locate_nodes(self, points: Array) -> Location | None:
-        """The location of points that are `all_points`, which needs no search."""
+        """The location of points that are `all_points` in some order, which needs no search."""
         if len(points) != len(self._ids):
             return None
-        distances = np.linalg.norm(points - self.all_points, axis=1)
+        slant = np.sqrt([2, 3, 5])[: self.body.dimension]  # No two nodes are level along it.
+        match = np.argsort(points @ slant)[np.argsort(self.all_points @ slant).argsort()]
+        distances = np.empty(len(points))
+        distances[match] = np.linalg.norm(points[match] - self.all_points, axis=1)
         if distances.max() > _SNAP * reduce(self.comm, self.radii.min(initial=np.inf), MPI.MIN):
             return None
-        nodes = self.owned_nodes[np.argsort(self.body.ids[self.owned_nodes])]
-        rows = np.searchsorted(np.sort(self._ids), self.body.ids[nodes])
-        return Location(distances, rows, nodes[:, None], np.ones((len(nodes), 1)))
+        rows = match[np.searchsorted(np.sort(self._ids), self.body.ids[self.owned_nodes])]
+        nodes = self.owned_nodes[np.argsort(rows), None]
+        return Location(distances, np.sort(rows), nodes, np.ones(nodes.shape))
 
     def locate(self, points: Array, within: float) -> Location:
         """The nearest point of the boundary. Beyond `within`, distances are only roughly right."""
