@@ -30,6 +30,7 @@ from soar_fenicsx.pde.planning import require_room, require_room_to_factorize
 from soar_fenicsx.pde.sampling import Values
 from soar_fenicsx.physics.base import BodyProblem
 from soar_fenicsx.regularization.operator import Array
+from soar_fenicsx.seam.kind import Kind
 
 SETUPS: dict[str, type[Setup]] = {
     setup.kind.name: setup for setup in (EllipticSetup, LightSetup, HeatSetup, WaveSetup)
@@ -51,8 +52,6 @@ class Study:
         self.case = on_root(comm, lambda: read_case(path, overrides))
         self.folder, self.comm, self._solving = path.parent, comm, solving
         self._setup = _setup_of(self.case, path)
-        default = self._setup.kind.options.get("formulation", Plan.formulation)
-        self._formulation = self.case.solver.formulation or default
 
     @cached_property
     def geometry(self) -> Geometry:
@@ -65,7 +64,11 @@ class Study:
     def _check_size(self, nodes: int, dimension: int, comm: MPI.Comm) -> None:
         require_room(nodes, dimension, comm)
         if self._solving and self.case.solver.linear_solver == "direct":
-            require_room_to_factorize(nodes, dimension, self._formulation == "ccbm", comm)
+            coupled = self._formulation(self._setup.kind) == "ccbm"
+            require_room_to_factorize(nodes, dimension, coupled, comm)
+
+    def _formulation(self, kind: Kind) -> str:
+        return self.case.solver.formulation or kind.options.get("formulation", Plan.formulation)
 
     def setup_on(self, geometry: Geometry) -> Setup:
         return self._setup(self.case, self.folder, geometry)
@@ -105,7 +108,7 @@ class Study:
         """The [solver] table, with further options, and perhaps for another method."""
         table, problem = settings.for_method(self.case.solver, method), self.problems[0]
         options = settings.options(
-            table, self._formulation, lambda *given: self.source(problem, *given)
+            table, self._formulation(problem.kind), lambda *given: self.source(problem, *given)
         )
         return make_plan(
             problem, settings.method(table), settings.stop(table), cast(Options, options | more)

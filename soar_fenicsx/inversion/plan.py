@@ -125,11 +125,11 @@ class Plan:
     def projected(self) -> bool:
         return self.fast and self.method.krylov
 
-    @property
-    def shares_operator(self) -> bool:
-        """Whether data sets can go side by side: the weights of a misfit follow its data."""
+    def shares_operator(self, data: DataSet) -> bool:
+        """Whether a data set can go beside others: the weights of a misfit follow its noise."""
+        even = data.noise.is_even and all(readings.sigma is None for readings in data.channels)
         fixed = self.one_norm and not self.lumped
-        return self.projected and self.formulation != "boundary" and fixed
+        return self.projected and fixed and (even or self.formulation != "boundary")
 
     def bins_for(self, data: DataSet) -> int:
         return self.bins or max(_BINS // len(data.channels), _FEWEST_BINS)
@@ -153,6 +153,7 @@ class Plan:
             solves=runs * solves,
             predictions=runs * (solves // 2 if busy else 2 * block),
             block=block,
+            bounded=self.bounded,
         )
 
     @property

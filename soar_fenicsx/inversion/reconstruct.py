@@ -113,7 +113,7 @@ def require_signal(problems: Sequence[Problem]) -> None:
 
 def _groups(problems: Sequence[Problem], plan: Plan) -> list[list[int]]:
     """The indices of problems that can be solved side by side, as columns of one block."""
-    if not plan.shares_operator:
+    if not all(plan.shares_operator(problem.data) for problem in problems):
         return [[index] for index in range(len(problems))]
     alike: dict[Hashable, list[int]] = {}
     for index, problem in enumerate(problems):

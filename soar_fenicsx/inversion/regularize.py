@@ -45,7 +45,8 @@ def _solve(setting: Setting, plan: Plan, watch: Watch) -> Outcome:
 
 def _fields(setting: Setting, outcome: Outcome, plan: Plan) -> list[SourceField]:
     sources = (setting.start + outcome.run.sources).clip(plan.lower, plan.upper)
-    sizes = setting.operator.sources.norm(outcome.run.sources)
+    # In H¹, roughness would pass for size.
+    sizes = setting.model.support.l2.norm(outcome.run.sources)
     return [
         _field(setting, outcome, column, sources[:, column], sizes[column])
         for column in range(len(setting.model.data))

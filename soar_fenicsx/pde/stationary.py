@@ -32,7 +32,7 @@ class StationaryModel:
         self, body: Body, channels: Sequence[Channel], data: Sequence[DataSet], work: Work
     ) -> None:
         self.support, self.channels, self.work = body, channels, work
-        if work.norm == "lumped" and channels[0].equation.grounded:
+        if (work.bounded or work.norm == "lumped") and channels[0].equation.grounded:
             raise InputError(
                 "Nothing can leave the body, so the source adds up to zero. That rules out bounds, "
                 "depth weighting and focus."

@@ -1,6 +1,7 @@
 """The elliptic source problem of the paper, with any coefficients or a form of the user's."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Self
 
 from dolfinx.mesh import Mesh, MeshTags
@@ -33,6 +34,9 @@ ELLIPTIC = Kind(
     negligible_misfit=0.025,  # half of that
     plateau=None,
 )
+# In a closed body the data come from a few electrodes, whose own misfit serves better than CCBM's.
+# The source of least L² norm would crowd at the rim of Ω0, just where the potential is wanted.
+POTENTIAL = replace(ELLIPTIC, options={"formulation": "boundary", "source_space": "H1"})
 
 
 class SourceProblem(SensedProblem):
@@ -90,13 +94,14 @@ class SourceProblem(SensedProblem):
         facet_tags: MeshTags | None = None,
         region_names: Mapping[int, str] | None = None,
     ) -> None:
-        noise_model = NoiseModel(noise, noise_floor)
+        noise_model = NoiseModel(noise, noise_floor, additive=reference is not None)
         super().__init__(mesh, region, cell_tags, region_names)
         equation = elliptic_equation(
             self.support, diffusion, reaction, robin, boundaries, form, cell_tags, facet_tags
         )
         if reference and neumann is None:
             equation.ground_if_closed()
+        self.kind = POTENTIAL if equation.grounded else ELLIPTIC
         self._set_up(equation, noise_model, reference, facet_tags)
         self._measure(dirichlet, neumann, sigma, points)
 

@@ -25,6 +25,7 @@ class Work:
         solves: How often the formulation is expected to be applied, to one column.
         predictions: Likewise `Model.predict` and `Model.derivative`.
         block: How many columns come at once.
+        bounded: Whether the source has bounds.
     """
 
     formulation: FormulationName = "boundary"
@@ -35,6 +36,7 @@ class Work:
     solves: int = 1
     predictions: int = 1
     block: int = 1
+    bounded: bool = False
 
 
 @dataclass

@@ -102,6 +102,10 @@ class NoiseModel:
         if self.systematic and not self.floor:
             raise InputError("noise_floor must be positive, since light data hold zeros.")
 
+    @property
+    def is_even(self) -> bool:
+        return self.additive and not (self.relative or self.floor)
+
     def deviation(
         self, magnitudes: Array, sigma: Array | None, counts: np.ndarray | int = 1
     ) -> Array:
@@ -113,7 +117,7 @@ class NoiseModel:
         """
         if sigma is not None and not self.systematic:
             return sigma
-        if self.additive and not (self.relative or self.floor):
+        if self.is_even:
             return np.full(len(magnitudes), abs(magnitudes).max() or 1.0) / np.sqrt(counts)
         relative = self.relative or (0.0 if self.floor else 1.0)
         floor = self.floor or relative * (_FLOOR_IF_STATED if self.relative else _FLOOR_IF_GUESSED)
