@@ -1,5 +1,6 @@
 """Work that one rank does, or that may fail on some only, without leaving the rest waiting."""
 
+import time
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from soar_fenicsx.errors import InputError
 
+_NAP = 0.002  # seconds
 _lasting: list[MPI.Comm] = [MPI.COMM_SELF, MPI.COMM_WORLD]
 
 
@@ -39,9 +41,24 @@ def together(comm: MPI.Comm) -> Iterator[None]:
 
 def on_root[T](comm: MPI.Comm, work: Callable[[], T]) -> T:
     """Run `work` on rank 0; every rank gets its result or its exception."""
+    return comm.bcast(only_root(comm, work))
+
+
+def only_root[T](comm: MPI.Comm, work: Callable[[], T]) -> T | None:
+    """Likewise, but the result stays on rank 0."""
     with together(comm):
-        result = work() if comm.rank == 0 else None
-    return comm.bcast(result)
+        try:
+            return work() if comm.rank == 0 else None
+        finally:
+            _doze(comm)
+
+
+def _doze(comm: MPI.Comm) -> None:
+    """A barrier that leaves the core to others, such as the process that draws or meshes."""
+    request, start = comm.Ibarrier(), time.monotonic()
+    while not request.Test():
+        if time.monotonic() - start > _NAP:
+            time.sleep(_NAP)
 
 
 def reduce(comm: MPI.Comm, local: ArrayLike, op: MPI.Op = MPI.SUM) -> NDArray[np.float64]:

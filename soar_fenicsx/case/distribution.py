@@ -15,7 +15,7 @@ from soar_fenicsx.formats.meshes.exchange import Lookup, Route, SizeCheck, parti
 from soar_fenicsx.formats.meshes.extensions import FORMATS
 from soar_fenicsx.formats.meshes.read import read_mesh
 from soar_fenicsx.formats.meshes.rows import find_rows
-from soar_fenicsx.parallel import together
+from soar_fenicsx.parallel import only_root
 from soar_fenicsx.pde.planning import require_room
 
 
@@ -65,8 +65,7 @@ def distribute(
     comm: MPI.Comm, make: Callable[[], MeshArrays], check_size: SizeCheck = require_room
 ) -> LoadedMesh:
     """Run `make` on rank 0 and spread its mesh. Its errors are raised on every rank."""
-    with together(comm):
-        arrays = make() if comm.rank == 0 else None
+    arrays = only_root(comm, make)
     nodes, dimension = comm.bcast(arrays and arrays.points.shape)
     check_size(nodes, dimension, comm)
     nothing = comm.bcast(arrays and _without_rows(arrays))
