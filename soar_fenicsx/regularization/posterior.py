@@ -22,12 +22,14 @@ _DECAY, _DECAY_SPREAD = 0.95, 0.27
 _ERROR_DECAY = 0.3
 # For x the noise's share of the readings, or the model error's of what the source is to explain,
 # log x has the prior exp(−(x/most)²): flat, until hardly credible. Noise's also rises as x^slope.
-_MOST_NOISE, _MOST_ERROR, _NOISE_SLOPE = 0.17, 0.06, 0.3
+_MOST_NOISE, _MOST_ERROR, _NOISE_SLOPE = 0.25, 0.06, 0.3
 # Noise of x times the stated level has the prior x^−this, and less than stated has none.
 _TRUST_IN_STATED = 4
 # Where little is absorbed, one singular value towers over all others, though the source is no
 # smoother for that. So the scale of s is at most this multiple of the second.
 _WIDEST_GAP = 6
+# The odds that such a mode does not tower in the data, since the source has next to no net power.
+_ODDS_OF_BALANCE = 0.2
 # Components are shared out between these values of log10 s, so that one table serves all spectra.
 _NODES = np.linspace(-7, 7, 169)
 # Singular values within this share of each other form a cluster, which has signal at even odds.
@@ -96,7 +98,7 @@ def posterior(spectrum: Spectrum, least: float | None) -> Posterior:
         scale = np.minimum(squares / (total + _TRUST_IN_STATED), most).clip(least / grid.noise)
         prior = -_TRUST_IN_STATED / 2 * np.log(scale * grid.noise / least)
     prior -= scale * (grid.errors @ counts) / energy / _MOST_ERROR**2
-    prior -= ((grid.decay - _DECAY) / _DECAY_SPREAD) ** 2 / 2
+    prior += grid.prior
     volume = grid.logarithms @ counts + (total - counts.sum()) * np.log(grid.noise)
     belief = prior - (volume + total * np.log(scale) + squares / scale) / 2
     odds = np.exp(belief - belief.max())
@@ -143,11 +145,15 @@ class _Grid:
 
     def __init__(self) -> None:
         decays = [0, 0.35, 0.7, 1, 1.3, 1.7, 2.3, 3]
-        axes = np.meshgrid(decays, np.logspace(-4, 0.5, 7), np.logspace(-6, 4, 41))
-        self.decay, error, noise = (axis.ravel() for axis in axes)
+        axes = np.meshgrid(decays, np.logspace(-4, 0.5, 7), np.logspace(-6, 4, 41), [0, 1])
+        decay, error, noise, balanced = (axis.ravel() for axis in axes)
+        self.prior = (
+            balanced * np.log(_ODDS_OF_BALANCE) - ((decay - _DECAY) / _DECAY_SPREAD) ** 2 / 2
+        )
         values = 10**_NODES
-        self.signals = values**2 * values.clip(max=1) ** (2 * self.decay[:, None])
-        self.errors = np.outer(error, values.clip(max=1) ** _ERROR_DECAY) ** 2
+        capped = values.clip(max=1)
+        self.signals = (np.where(balanced[:, None], capped, values) * capped ** decay[:, None]) ** 2
+        self.errors = np.outer(error, capped**_ERROR_DECAY) ** 2
         self.noise = noise**2
         self.others = self.errors + self.noise[:, None]
         self.precisions = 1 / (self.signals + self.others)
