@@ -21,6 +21,7 @@ from soar_fenicsx.seam.readings import Readings
 # Below this leakage, the mean of g2's noise moves that constant by twenty times as much.
 _WEAK = 0.05
 # Beyond this |g2|/|g1|, in conductances, the noise of g2 outweighs that of g1 in the misfit.
+# Below its inverse, a blend of one conductance would colour the noise of g1.
 _STRONG_FLUX = 3
 # A tie this many times the matrix's diagonal already holds a node; a firmer one stalls multigrid.
 _FIRMEST_TIE = 4
@@ -167,9 +168,13 @@ class Channel:
             return self.conductance if self.leakage < SINGULAR else 0.0
         size = np.linalg.norm([readings.values for readings in batch])
         ratio = np.linalg.norm(fluxes) / size / self.conductance if size else np.inf
-        if ratio <= _STRONG_FLUX:
-            return self.conductance if self.leakage < _WEAK else 0.0
-        ratio = min(ratio, _FIRMEST_TIE * self.body.radius / self.equation.surface.spacing)
+        if ratio <= _STRONG_FLUX and self.leakage >= _WEAK:
+            return 0.0
+        if 1 / _STRONG_FLUX <= ratio <= _STRONG_FLUX:
+            return self.conductance
+        # Far more than the ratio would sink the total power below the noise of g1 in the misfit.
+        firmest = _FIRMEST_TIE * self.body.radius / self.equation.surface.spacing
+        ratio = np.clip(ratio, SINGULAR, firmest)
         # In steps of two, so that similar data sets can share a factorization.
         return self.conductance * 2.0 ** round(np.log2(ratio))
 

@@ -73,7 +73,7 @@ def iterate_projected(
     # Enough steps that two answers do not agree by chance. Wide blocks get there sooner.
     fewest = 5 if space.left.size < 32 else 3
     earlier, goal = _Answer(np.zeros((0, 1)), np.array([-1])), fewest - 1
-    if saved := watch.restore(problem.operator, **strategy.spaces):
+    if (saved := watch.restore(problem.operator, **strategy.spaces)) and space.continues(saved):
         space.resume(saved)
         strategy.memory = {name: saved[name] for name in strategy.memory}
         earlier, goal = _Answer(saved["coordinates"], saved["iterations"]), int(saved["goal"][0])

@@ -8,6 +8,8 @@ from soar_fenicsx.regularization.operator import Array, Diagonal, Operator, Spac
 from soar_fenicsx.regularization.state import LeastSquares
 
 _NEGLIGIBLE = 1e-12
+# Two solvers' data agree far better than this.
+_SAME_DATA = 1e-4
 
 
 class Basis:
@@ -148,6 +150,12 @@ class GolubKahan:
             "start": self.start,
             "counts": np.array([self.steps, self.expanded]),
         }
+
+    def continues(self, saved: dict[str, np.ndarray]) -> bool:
+        """Whether a snapshot is of these data. An earlier release may have posed them otherwise."""
+        columns = self.problem.data.shape[1]
+        ours, its = (np.linalg.norm(s[:, :columns], axis=0) for s in (self.start, saved["start"]))
+        return np.allclose(ours, its, rtol=_SAME_DATA, atol=0)
 
     def resume(self, saved: dict[str, np.ndarray]) -> None:
         self.right = Basis(self.right.space, saved["sources.basis"])

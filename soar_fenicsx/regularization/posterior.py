@@ -29,7 +29,7 @@ _TRUST_IN_STATED = 4
 # smoother for that. So the scale of s is at most this multiple of the second.
 _WIDEST_GAP = 6
 # The odds that such a mode does not tower in the data, since the source has next to no net power.
-_ODDS_OF_BALANCE = 0.2
+_ODDS_OF_BALANCE = 0.03
 # Components are shared out between these values of log10 s, so that one table serves all spectra.
 _NODES = np.linspace(-7, 7, 169)
 # Singular values within this share of each other form a cluster, which has signal at even odds.

@@ -11,6 +11,7 @@ import soar_fenicsx as soar
 from soar_fenicsx.regularization.automatic import NearestToPilot
 from soar_fenicsx.regularization.driver import iterate
 from soar_fenicsx.regularization.fast import iterate_projected
+from soar_fenicsx.regularization.krylov import GolubKahan
 from soar_fenicsx.regularization.noise import Noise
 from soar_fenicsx.regularization.operator import Diagonal
 from soar_fenicsx.regularization.pilot import Pilots
@@ -126,13 +127,33 @@ def test_the_whole_domain_is_fitted_to_the_noise_and_no_further(count, stated):
     assert 0.005 < result.misfit < 0.04
 
 
-@pytest.mark.parametrize("count", [None, 12])
-def test_the_order_of_the_rows_does_not_matter(count):
-    problem = square(noise=0.003, points=count and detectors(count))
-    first, values = soar.reconstruct(problem), problem.data.values
-    for seed in range(3):
+@pytest.mark.parametrize("flux, noise", [(0.3, 0.002), (0.3, 0.02), (-1.0, 0.02)])
+def test_a_weak_flux_hides_no_source(flux, noise):
+    model = {"region": middle(), "reaction": 0.01, "robin": 0.5, "neumann": flux}
+    points = soar.SourceProblem(box(16), dirichlet=0.0).points
+    values = measured(box(37), noise=noise, points=points, **model).data.values
+    problem = soar.SourceProblem(box(16), dirichlet=values, points=points, **model)
+    with warnings.catch_warnings(action="ignore"):
+        assert soar.reconstruct(problem).error(tilted) < 0.2
+
+
+def test_a_snapshot_of_other_data_is_not_resumed():
+    operator = Diagonal(np.array([1, 0.5, 0.1]))
+    ours, other = (GolubKahan(LeastSquares(operator, operator.values**k)) for k in (1, 2))
+    ours.grow()
+    assert ours.continues(ours.snapshot()) and not other.continues(ours.snapshot())
+
+
+@pytest.mark.parametrize("options", [{}, {"formulation": "boundary"}, {"lower": 0.0}], ids=str)
+@pytest.mark.parametrize("dimension, count", [(2, None), (2, 12), (3, None)])
+def test_the_order_of_the_rows_does_not_matter(dimension, count, options):
+    mesh, points = box(16 if dimension == 2 else 4, dimension), count and detectors(count)
+    problem = measured(mesh, noise=0.003, points=points, region=middle(dimension))
+    first, values = soar.reconstruct(problem, **options), problem.data.values
+    for seed in range(2):
         rows = np.random.default_rng(seed).permutation(len(values))
-        other = soar.reconstruct(problem.with_data(values[rows], points=problem.points[rows]))
+        shuffled = problem.with_data(values[rows], points=problem.points[rows])
+        other = soar.reconstruct(shuffled, **options)
         assert other.iterations == first.iterations and gap(other, first) < 1e-8
         assert other.noise["inferred"] == pytest.approx(first.noise["inferred"], rel=1e-8)
 
