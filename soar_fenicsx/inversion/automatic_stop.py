@@ -16,7 +16,9 @@ PROBES = 2
 _DIGITS = 7
 
 
-def automatic_rule(model: Model, formulation: Formulation, start: Array) -> NearestToPilot:
+def automatic_rule(
+    model: Model, formulation: Formulation, start: Array, decay: float
+) -> NearestToPilot:
     """For the correction to `start`."""
     targets = measured(model) - model.predict(start)
     by_place = replace(model.readings, ids=_positions(model.data[0])[model.rows])
@@ -24,7 +26,7 @@ def automatic_rule(model: Model, formulation: Formulation, start: Array) -> Near
     noises = [_noise(model, data) for data in model.data]
     probes = formulation.right_side_of(signs)
     weights = _weights(model, signs, probes)
-    return NearestToPilot(model.derivative(start), targets, noises, signs, probes, weights)
+    return NearestToPilot(model.derivative(start), targets, noises, signs, probes, weights, decay)
 
 
 def _positions(data: DataSet) -> Indices:

@@ -44,5 +44,5 @@ def flow(model: Model, plan: Plan, stop: StoppingRule, watch: Watch) -> tuple[Se
     norm = float(problem.memory["norm"][0]) if problem.memory else None
     run = finite(replace(run, method=plan.method.tuned(norm or 1.0)), norm or 1.0)
     rule = plan.stop and stop
-    setting = Setting(model, first, Stacked([first]), start, velocity, rule, None)
+    setting = Setting(model, first, Stacked([first]), start, velocity, rule, None, plan.kind.decay)
     return setting, Outcome(problem, run, norm)

@@ -30,6 +30,7 @@ class Setting:
 
     Attributes:
         stop: The plan's rule, with its constant resolved.
+        decay: See `Kind`.
     """
 
     model: Model
@@ -39,6 +40,7 @@ class Setting:
     velocity: Array | None
     stop: StoppingRule | None
     sensitivity: Sensitivity | None
+    decay: float
 
     @cached_property
     def linear(self) -> LeastSquares:
@@ -64,7 +66,8 @@ def pose(model: Model, plan: Plan, watch: Watch, metric: Metric | None = None) -
         parts = [Renormed(part, metric) for part in parts]
     start, stop = start_of(model, plan), resolved(plan.stop, formulation)
     velocity = None if plan.velocity is None else plan.velocity[:, None]
-    return Setting(model, formulation, Stacked(parts), start, velocity, stop, sensitivity)
+    decay = plan.kind.decay
+    return Setting(model, formulation, Stacked(parts), start, velocity, stop, sensitivity, decay)
 
 
 def start_of(model: Model, plan: Plan) -> Array:

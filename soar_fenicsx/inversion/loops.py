@@ -6,7 +6,7 @@ from soar_fenicsx.errors import SolverError
 from soar_fenicsx.inversion.automatic_stop import automatic_rule
 from soar_fenicsx.inversion.least_squares import Setting
 from soar_fenicsx.inversion.plan import Plan
-from soar_fenicsx.regularization.automatic import Choice
+from soar_fenicsx.regularization.automatic import Choice, NearestToPilot
 from soar_fenicsx.regularization.driver import DIVERGED, Run, iterate
 from soar_fenicsx.regularization.fast import UntilStopped, iterate_projected
 from soar_fenicsx.regularization.inexact import Demand, iterate_roughly
@@ -42,7 +42,7 @@ def projected(
     setting: Setting, method: Method, stop: StoppingRule | None, limit: int, watch: Watch
 ) -> Outcome:
     """The fast path. Without a rule, it stops automatically."""
-    automatic = None if stop else automatic_rule(setting.model, setting.formulation, setting.start)
+    automatic = None if stop else _automatic(setting)
     strategy, problem = automatic or UntilStopped(stop or Never()), setting.linear
     watch = watch.stage("Growing the Krylov space")
     run, norm = iterate_projected(problem, method, strategy, limit, watch)
@@ -52,10 +52,14 @@ def projected(
 def roughly_projected(setting: Setting, plan: Plan, demand: Demand) -> tuple[Outcome, int]:
     """`projected` for one of many linear problems; see `iterate_roughly`."""
     stop, problem = setting.stop, setting.linear
-    automatic = None if stop else automatic_rule(setting.model, setting.formulation, setting.start)
+    automatic = None if stop else _automatic(setting)
     strategy = automatic or UntilStopped(stop or Never())
     run, norm, steps = iterate_roughly(problem, plan.method, strategy, plan.max_iterations, demand)
     return Outcome(problem, finite(run, norm), norm, automatic.choices if automatic else []), steps
+
+
+def _automatic(setting: Setting) -> NearestToPilot:
+    return automatic_rule(setting.model, setting.formulation, setting.start, setting.decay)
 
 
 def plain(

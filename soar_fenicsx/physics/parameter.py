@@ -36,6 +36,7 @@ PARAMETER = Kind(
     tolerated_misfit=0.05,  # what a coarse mesh leaves
     negligible_misfit=0.025,  # half of that
     plateau=None,
+    decay=0.25,  # the best on 24 random coefficients of five problems
 )
 
 # Pictures show a sensor on the surface if it is within this share of a facet's size.

@@ -15,6 +15,7 @@ from soar_fenicsx.regularization.methods import Method
 from soar_fenicsx.regularization.noise import Noise
 from soar_fenicsx.regularization.operator import Array, Diagonal, Indices, Operator, divide
 from soar_fenicsx.regularization.pilot import Pilot, Pilots
+from soar_fenicsx.regularization.posterior import SOURCE_DECAY
 from soar_fenicsx.regularization.state import LeastSquares, State
 from soar_fenicsx.regularization.stopping import History, StoppingRule
 
@@ -70,6 +71,7 @@ class NearestToPilot:
         signs: Columns of random signs at the measurements.
         probes: The data of the least-squares problem, were those signs the measurements.
         weights: If that problem's operator is the monitor times these, they spare its solves.
+        decay: The likeliest μ of `posterior`.
     """
 
     def __init__(
@@ -80,17 +82,18 @@ class NearestToPilot:
         signs: Array,
         probes: Array,
         weights: Array | None = None,
+        decay: float = SOURCE_DECAY,
     ) -> None:
         self.monitor, self.targets, self.noises, self.signs = monitor, targets, noises, signs
         self.probes: Array | None = probes
-        self.weights = weights
+        self.weights, self.decay = weights, decay
         self.spaces = {"monitor": monitor.data}
         self.memory = {"monitor.traces": monitor.data.zeros(0)}
         self.rough = False
         self.choices: list[Choice] = []
 
     def solve(self, projection: Projection, basis: Array, method: Method, limit: int) -> Run:
-        finder = Pilots(self._traces(projection, basis), self.signs, self.monitor.data)
+        finder = Pilots(self._traces(projection, basis), self.signs, self.monitor.data, self.decay)
         pilots = [
             finder.find(target, noise).turned(projection.axes.T)
             for target, noise in zip(self.targets.T, self.noises, strict=True)

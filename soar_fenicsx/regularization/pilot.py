@@ -74,10 +74,11 @@ class Pilots:
         traces: The values of those sources at the measurements.
         signs: Columns of random signs there, whose Krylov spaces the span holds too.
         space: That of the measurements.
+        decay: The likeliest μ of `posterior`.
     """
 
-    def __init__(self, traces: Array, signs: Array, space: Space) -> None:
-        self.signs, self.space = signs, space
+    def __init__(self, traces: Array, signs: Array, space: Space, decay: float) -> None:
+        self.signs, self.space, self.decay = signs, space, decay
         self.count = space.comm.allreduce(len(signs))
         self.plain = self._modes(traces, np.eye(traces.shape[1]), np.ones(len(signs)))
 
@@ -109,7 +110,7 @@ class Pilots:
     def _fit(self, target: Array, noise: Noise, modes: _Modes) -> tuple[Pilot, Array, float]:
         """Also its misfit, and the last singular value that it passes over the first."""
         spectrum = self._spectrum(target, noise, modes)
-        belief = posterior(spectrum, noise.stated(modes.deviations))
+        belief = posterior(spectrum, noise.stated(modes.deviations), self.decay)
         passed, exact = belief.odds @ belief.filters, spectrum.components / modes.values
         misfit = modes.traces @ (passed * exact) - target
         freedom = float(spectrum.counts @ (passed * (2 - passed)))

@@ -17,12 +17,12 @@ import numpy as np
 from soar_fenicsx.regularization.operator import Array
 
 # μ's normal prior: sources are smooth, unless many components say otherwise.
-_DECAY, _DECAY_SPREAD = 0.95, 0.27
+SOURCE_DECAY, _DECAY_SPREAD = 0.95, 0.27
 # The model's error falls with this power of s: far more slowly than any signal.
 _ERROR_DECAY = 0.3
 # For x the noise's share of the readings, or the model error's of what the source is to explain,
 # log x has the prior exp(−(x/most)²): flat, until hardly credible. Noise's also rises as x^slope.
-_MOST_NOISE, _MOST_ERROR, _NOISE_SLOPE = 0.25, 0.06, 0.3
+_MOST_NOISE, _MOST_ERROR, _NOISE_SLOPE = 0.2, 0.06, 0.2
 # Noise of x times the stated level has the prior x^−this, and less than stated has none.
 _TRUST_IN_STATED = 4
 # Where little is absorbed, one singular value towers over all others, though the source is no
@@ -81,8 +81,8 @@ class Posterior:
     variance: float
 
 
-def posterior(spectrum: Spectrum, least: float | None) -> Posterior:
-    """Weigh all hypotheses. `least` is the variance of the noise, if one was stated."""
+def posterior(spectrum: Spectrum, least: float | None, decay: float) -> Posterior:
+    """Weigh all hypotheses, given the noise's variance if it was stated, and the likeliest μ."""
     grid, shares, total = _grid(), _shares(spectrum.values), spectrum.total
     counts, energies = spectrum.counts @ shares, spectrum.components**2 @ shares
     energy = energies.sum() + spectrum.rest
@@ -98,7 +98,8 @@ def posterior(spectrum: Spectrum, least: float | None) -> Posterior:
         scale = np.minimum(squares / (total + _TRUST_IN_STATED), most).clip(least / grid.noise)
         prior = -_TRUST_IN_STATED / 2 * np.log(scale * grid.noise / least)
     prior -= scale * (grid.errors @ counts) / energy / _MOST_ERROR**2
-    prior += grid.prior
+    prior += grid.balanced * np.log(_ODDS_OF_BALANCE)
+    prior -= ((grid.decay - decay) / _DECAY_SPREAD) ** 2 / 2
     volume = grid.logarithms @ counts + (total - counts.sum()) * np.log(grid.noise)
     belief = prior - (volume + total * np.log(scale) + squares / scale) / 2
     odds = np.exp(belief - belief.max())
@@ -146,13 +147,11 @@ class _Grid:
     def __init__(self) -> None:
         decays = [0, 0.35, 0.7, 1, 1.3, 1.7, 2.3, 3]
         axes = np.meshgrid(decays, np.logspace(-4, 0.5, 7), np.logspace(-6, 4, 41), [0, 1])
-        decay, error, noise, balanced = (axis.ravel() for axis in axes)
-        self.prior = (
-            balanced * np.log(_ODDS_OF_BALANCE) - ((decay - _DECAY) / _DECAY_SPREAD) ** 2 / 2
-        )
+        self.decay, error, noise, self.balanced = (axis.ravel() for axis in axes)
         values = 10**_NODES
         capped = values.clip(max=1)
-        self.signals = (np.where(balanced[:, None], capped, values) * capped ** decay[:, None]) ** 2
+        seen = np.where(self.balanced[:, None], capped, values)
+        self.signals = (seen * capped ** self.decay[:, None]) ** 2
         self.errors = np.outer(error, capped**_ERROR_DECAY) ** 2
         self.noise = noise**2
         self.others = self.errors + self.noise[:, None]

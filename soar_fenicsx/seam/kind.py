@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from soar_fenicsx.regularization.posterior import SOURCE_DECAY
 from soar_fenicsx.seam.compact import Errors
 
 # What linear elements leave on a usual mesh, if the equation itself is right.
@@ -27,6 +28,8 @@ class Kind:
             may use them.
         compact: Whether only compact sources are an answer, so that `focus` must be on.
         errors: Those of a sound model, by which compact sources are judged.
+        decay: The automatic stop expects p's singular components to fall with this power of the
+            singular values.
     """
 
     name: str
@@ -39,3 +42,4 @@ class Kind:
     binned: bool = True
     compact: bool = False
     errors: Errors = MESH_ERRORS
+    decay: float = SOURCE_DECAY

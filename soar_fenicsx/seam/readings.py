@@ -29,7 +29,7 @@ class Places:
 
     @cached_property
     def nearest_other(self) -> np.ndarray:
-        return self.tree.query(self.points, k=[min(2, len(self.points))])[1][:, 0]
+        return self._nearest(2)[:, -1]
 
     @cached_property
     def ring(self) -> np.ndarray:
@@ -38,8 +38,12 @@ class Places:
 
     def smoothed(self, values: Array) -> Array:
         """The magnitude of the values, averaged over a few neighbours."""
-        nearest = self.tree.query(self.points, k=min(2 * self.tree.m - 1, len(values)))[1]
-        return abs(values)[nearest].reshape(len(values), -1).mean(axis=1)
+        return abs(values)[self._nearest(2 * self.points.shape[1] - 1)].mean(axis=1)
+
+    def _nearest(self, count: int) -> Indices:
+        """Each reading first. The points are sorted, so that the rows' order breaks no tie."""
+        order, ranks = np.lexsort(self.points.T), range(1, min(count, len(self.points)) + 1)
+        return order[scipy.spatial.KDTree(self.points[order]).query(self.points, k=ranks)[1]]
 
     def bins(self, values: Array, count: int) -> Indices:
         """A label for each reading, from 0 to below `count`; finer where the values are large."""

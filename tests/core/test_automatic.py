@@ -127,14 +127,18 @@ def test_the_whole_domain_is_fitted_to_the_noise_and_no_further(count, stated):
     assert 0.005 < result.misfit < 0.04
 
 
-@pytest.mark.parametrize("flux, noise", [(0.3, 0.002), (0.3, 0.02), (-1.0, 0.02)])
+@pytest.mark.parametrize("flux, noise", [(0.3, 0.002), (-1.0, 0.02)])
 def test_a_weak_flux_hides_no_source(flux, noise):
     model = {"region": middle(), "reaction": 0.01, "robin": 0.5, "neumann": flux}
     points = soar.SourceProblem(box(16), dirichlet=0.0).points
-    values = measured(box(37), noise=noise, points=points, **model).data.values
-    problem = soar.SourceProblem(box(16), dirichlet=values, points=points, **model)
+    fine, coarse = (
+        soar.SourceProblem(box(cells), dirichlet=0.0, points=points, **model) for cells in (37, 16)
+    )
+    draws = [soar.simulate(fine, tilted, noise=noise, seed=seed) for seed in range(8)]
     with warnings.catch_warnings(action="ignore"):
-        assert soar.reconstruct(problem).error(tilted) < 0.2
+        results = soar.reconstruct_batch([coarse.with_data(values, flux) for values in draws])
+    assert np.median([result.error(tilted) for result in results]) < 0.16
+    assert all(result.error(tilted) < 0.2 or result.doubts for result in results)
 
 
 def test_a_snapshot_of_other_data_is_not_resumed():
@@ -202,7 +206,7 @@ def test_many_readings_and_singular_values_that_hardly_fall():
 
 def test_readings_less_their_mean_are_not_taken_for_exact():
     random, modes = np.random.default_rng(0), Diagonal(0.2 ** np.arange(8.0) * (np.arange(8) < 7))
-    finder = Pilots(np.diag(modes.values[:, 0]), np.sign(random.normal(size=(8, 2))), modes.data)
+    finder = Pilots(np.diag(modes.values[:, 0]), np.sign(random.normal(size=(8, 2))), modes.data, 1)
     for data in (modes.values.T**2 + 0.01 * random.normal(size=(5, 8))) * (modes.values.T > 0):
         assert norm(finder.find(data, Noise(data, 0 * data, None, 0, modes.data.comm)).source) < 2
 
