@@ -5,7 +5,7 @@ import os
 import pickle
 import subprocess
 import tempfile
-from functools import cache, cached_property
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -35,14 +35,14 @@ class Atlas:
     """The Digimouse, on one rank."""
 
     def __init__(self, body: Body) -> None:
-        self.body, self.corners = body, body.whole.local_points[body.whole.cell_nodes]
+        self.body, corners = body, body.whole.local_points[body.whole.cell_nodes]
         table = np.loadtxt(
             test_data() / "mouse/optics.csv", delimiter=",", skiprows=1, usecols=(3, 4)
         )
         self.optics = table.reshape(-1, len(SPECTRUM), 2)
-        a, b, c = np.moveaxis(self.corners[:, FACES], 2, 0)
+        a, b, c = np.moveaxis(corners[:, FACES], 2, 0)
         normals = np.cross(b - a, c - a) / 2
-        normals *= np.sign(np.vecdot(normals, a - self.corners))[..., None]
+        normals *= np.sign(np.vecdot(normals, a - corners))[..., None]
         areas = np.linalg.norm(normals, axis=2)
         normals /= areas[..., None]
         self.cells = np.zeros(len(a), CELL)
@@ -55,17 +55,15 @@ class Atlas:
     def drawn(self, seed: int) -> Animal:
         """With one source, anywhere that is deep enough."""
         generator = np.random.default_rng([13, seed])
-        volumes = abs(np.linalg.det(self.corners[:, 1:] - self.corners[:, :1]))
-        places = np.vecmat(generator.dirichlet([1] * 4, len(volumes)), self.corners)
-        chances = volumes * np.isinf(self._skin.query(places, distance_upper_bound=SHALLOWEST)[0])
-        position = generator.choice(places, p=chances / chances.sum())
+        places = generator.uniform(self.centres.min(axis=0), self.centres.max(axis=0), (200, 3))
+        deep = places[KDTree(self.centres).query(places)[0] > SHALLOWEST]
+        position = next(place for place in deep if self._outside(place).min() <= 0)
         logs = generator.normal(0, [0.4, 0.2]) + generator.normal(0, [0.25, 0.1], (21, 1, 2))
         logs = logs + np.outer(np.linspace(-1, 1, 4), [generator.normal(0, 0.1), 0])
         return self.lit(position, self.optics * np.exp(logs), generator)
 
     def lit(self, position: np.ndarray, optics: np.ndarray, generator) -> Animal:
-        outside = np.append(position, -1) @ self.cells["planes"]
-        first, source = int(outside.max(axis=1).argmin()), np.float32([*position, 0])
+        first, source = int(self._outside(position).argmin()), np.float32([*position, 0])
         faces = np.zeros((len(SPECTRUM), len(self.areas)))
         for band, tally in enumerate(faces):
             self.cells["optics"] = optics[self.body.labels - 1, band] ** [1, -1]
@@ -75,9 +73,9 @@ class Atlas:
         points, normals, values = map(self._means, (self.centres, self.normals, exitance))
         return Animal(position, points, normals[:, 2], values)
 
-    @cached_property
-    def _skin(self) -> KDTree:
-        return KDTree(self.centres)
+    def _outside(self, position: np.ndarray) -> np.ndarray:
+        """How far it lies beyond the faces of each cell."""
+        return (np.append(position, -1) @ self.cells["planes"]).max(axis=1)
 
     def _means(self, table: np.ndarray) -> np.ndarray:
         sums = np.column_stack([np.bincount(self.patches, self.areas * c) for c in table.T])

@@ -6,10 +6,12 @@ import numpy as np
 import scipy
 
 from soar_fenicsx.regularization.operator import Array
-from soar_fenicsx.seam.readings import DataSet, Readings
+from soar_fenicsx.seam.readings import DataSet, NoiseModel, Readings
 
 # With fewer readings in a channel, each sees a signal of its own, and none can vouch for another.
 _FEWEST = 30
+# Their noise is then the stated one, or this share of the largest: 0.1 K in a rise of 30 K.
+_USUAL_NOISE = 0.003
 # A reading is wild if it misses its neighbours by this many standard deviations, and also by this
 # many times the spread among them, which a true peak raises too.
 _DEVIATIONS, _SPREADS = 7.0, 3.0
@@ -27,7 +29,7 @@ class Screened:
 
     Attributes:
         values: With each wild one replaced by what its neighbours suggest.
-        variances: Of their noise; zero where too few readings tell nothing of it.
+        variances: Of their noise.
     """
 
     values: Array
@@ -38,15 +40,18 @@ class Screened:
 def screen(data: DataSet, predicted: Array, *, at_first: bool = False) -> Screened:
     """A prediction takes the signal's slopes out of the comparison. `at_first` it has no source."""
     pairs = zip(data.channels, data.split(predicted), strict=True)
-    columns = [_screen(*pair, _SPREADS_AT_FIRST if at_first else _SPREADS) for pair in pairs]
+    spreads = _SPREADS_AT_FIRST if at_first else _SPREADS
+    columns = [_screen(*pair, data.noise, spreads) for pair in pairs]
     return Screened(*map(np.concatenate, zip(*columns, strict=True)))
 
 
-def _screen(readings: Readings, predicted: Array, spreads: float) -> tuple[Array, ...]:
+def _screen(
+    readings: Readings, predicted: Array, noise: NoiseModel, spreads: float
+) -> tuple[Array, ...]:
     values = readings.values
-    stated = np.zeros(len(values)) if readings.sigma is None else readings.sigma**2
     if len(values) < _FEWEST:
-        return values, stated, np.zeros(len(values), dtype=bool)
+        return values, _expected(readings, noise) ** 2, np.zeros(len(values), dtype=bool)
+    stated = np.zeros(len(values)) if readings.sigma is None else readings.sigma**2
     misses = values - predicted
     around = np.sort(misses[readings.places.ring], axis=1)
     usual = np.median(around, axis=1)
@@ -60,6 +65,13 @@ def _screen(readings: Readings, predicted: Array, spreads: float) -> tuple[Array
     wild = abs(misses - usual) > np.maximum(least, _HARMLESS * levels.max())
     variances = np.maximum(_variances(np.where(wild, 0, squares), levels, np.inf), stated)
     return np.where(wild, expected, values), variances, wild
+
+
+def _expected(readings: Readings, noise: NoiseModel) -> Array:
+    """The standard deviations of readings that are too few to show their own."""
+    if readings.sigma is not None or noise.relative or noise.floor:
+        return noise.deviation(abs(readings.values), readings.sigma)
+    return np.full(len(readings.values), _USUAL_NOISE * abs(readings.values).max())
 
 
 def _variances(squares: Array, levels: Array, cut: float) -> Array:

@@ -13,6 +13,8 @@ _LENGTH = 0.4
 # Its modes carry all but this share of its variance at any bin, or are this many.
 _LEFT, _MOST_MODES = 0.05, 96
 _STEPS = 6
+# A few sensors may read alike by chance, so errors follow at least this share of the signal.
+_LEAST_CONTRAST = 0.03
 
 
 def smooth_modes(places: Array, radius: float) -> Array:
@@ -57,9 +59,20 @@ class Covariance:
         return np.maximum(peaks, 1e-2 * peaks.max() or 1.0)
 
     @cached_property
+    def _sizes(self) -> Array:
+        """What a model's errors follow: the signal, less any pedestal that all bins stand on.
+
+        In a good conductor that is most of it, but a source's place shows only in the rest.
+        """
+        lowest = self._peaks.copy()
+        np.minimum.at(lowest, self.channels, self.signal)
+        contrasts = np.maximum(self._peaks - lowest, _LEAST_CONTRAST * self._peaks)
+        return np.minimum(self.signal, contrasts[self.channels])
+
+    @cached_property
     def _terms(self) -> Array:
         floors = self.errors.floor * self._peaks[self.channels]
-        return np.column_stack([self.noise, (self.errors.rough * self.signal) ** 2, floors**2])
+        return np.column_stack([self.noise, (self.errors.rough * self._sizes) ** 2, floors**2])
 
     @cached_property
     def deviations(self) -> Array:
@@ -75,7 +88,7 @@ class Covariance:
     @cached_property
     def _shared(self) -> Array:
         """The smooth error and the offsets, in units of the deviations."""
-        smooth = self.errors.smooth * np.sqrt(self.levels[-1]) * self.signal[:, None] * self.modes
+        smooth = self.errors.smooth * np.sqrt(self.levels[-1]) * self._sizes[:, None] * self.modes
         offsets = np.diag(self._peaks)[self.channels] if self.errors.offsets else smooth[:, :0]
         return np.hstack([smooth, offsets]) / self.deviations[:, None]
 

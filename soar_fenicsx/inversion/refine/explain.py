@@ -24,7 +24,9 @@ from soar_fenicsx.seam.screening import Screened, screen
 from soar_fenicsx.seam.support import Support
 
 # Rounds in all, and with the same sources. Those settle in two or three if the model is sound.
-_MOST_ROUNDS, _PATIENCE = 3 * MOST_SOURCES, 7
+_MOST_ROUNDS, _PATIENCE = 3 * MOST_SOURCES, 6
+# After so many rounds that took sources away again, the search is going in circles.
+_MOST_REGRETS = 3
 # A round that lowers χ² by less than this has stayed where the model was accurate.
 _IDLE = 10.0
 # The model attends to moves of each source by this many spacings, and to this change of its width.
@@ -74,7 +76,7 @@ def explain(
     upper: float,
 ) -> Explanation:
     fit = _main_sources(_nothing(model, table, support, data, errors, upper), hills)
-    since_change = 0
+    since_change = regrets = 0
     for remaining in reversed(range(_MOST_ROUNDS)):
         start, screened = _renewed(fit, data, errors)
         fitted = uncramped(settle(start))
@@ -82,17 +84,20 @@ def explain(
         (fit, poorer), fuller = simpler(fitted := matched(fitted)), None
         # While the coefficients move, their error would ask for sources. But so does a missing one.
         lacking = fit.task.covariance.model_error > errors.tolerated / 2 and since_change
-        if fit is fitted and remaining and (lacking or not moved) and not _is_diffuse(fit):
+        regrets += fit is not fitted
+        searching = remaining and regrets < _MOST_REGRETS and not _is_diffuse(fit)
+        if fit is fitted and searching and (lacking or not moved):
             fit, fuller = richer(fit, hills)
         since_change = since_change + 1 if fit is fitted else 0
         if since_change == _PATIENCE or (since_change and not moved):
             break
-    fit = _ordered(fit)
+    fit = fit.among(np.argsort(-fit.powers, kind="stable"))
     offsets = fit.task.covariance.offsets(fit.residual)
     readings = fit.response.readings(fit.loads, fit.amplitudes)
     readings += offsets[fit.task.covariance.channels][table.labels]
     rivals = [rival for rival in (poorer, fuller) if rival]
-    return Explanation(fit, rivals, readings, offsets, screened, bool(since_change and not moved))
+    settled = bool(since_change and not moved and regrets < _MOST_REGRETS)
+    return Explanation(fit, rivals, readings, offsets, screened, settled)
 
 
 def _is_diffuse(fit: Fit) -> bool:
@@ -105,11 +110,6 @@ def _is_diffuse(fit: Fit) -> bool:
     )
     widespread = fit.powers[wide].sum() > fit.powers.sum() / 2
     return bool(widespread or touching > 1 or len(spots) == MOST_SOURCES)
-
-
-def _ordered(fit: Fit) -> Fit:
-    order = np.argsort(-fit.powers, kind="stable")
-    return replace(fit, spots=[fit.spots[index] for index in order], stiffness=fit.stiffness[order])
 
 
 def _nothing(

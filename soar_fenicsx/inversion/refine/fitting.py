@@ -13,7 +13,7 @@ import scipy
 
 from soar_fenicsx.inversion.refine.covariance import Covariance
 from soar_fenicsx.inversion.refine.spots import Spot, loads
-from soar_fenicsx.regularization.operator import Array, divide
+from soar_fenicsx.regularization.operator import Array, Indices, divide
 from soar_fenicsx.seam.compact import Course, Loads, Response, Responses, Table
 from soar_fenicsx.seam.support import Support
 
@@ -201,6 +201,11 @@ class Fit:
         shape = [_LONGEST_MOVE * support.radius] * support.dimension + [_LONGEST_LOG]
         deviates = _LONGEST_LOG / np.maximum(self.task.spreads, 1e-9)
         return np.concatenate([shape * len(self.spots), [np.inf] * self.amplitudes.size, deviates])
+
+    def among(self, indices: Indices) -> "Fit":
+        return replace(
+            self, spots=[self.spots[index] for index in indices], stiffness=self.stiffness[indices]
+        )
 
     def with_spots(self, spots: Sequence[Spot]) -> "Fit":
         return replace(self, spots=spots, stiffness=np.zeros(len(spots)))

@@ -66,22 +66,25 @@ def richer(fit: Fit, proposals: Array, price: float = PRICE) -> tuple[Fit, Fit |
 def simpler(fit: Fit) -> tuple[Fit, Fit | None]:
     """The fit without the sources that it does not need; and the best trial with yet fewer."""
     while True:
-        if not (fit.powers > 0).all():
-            fit = fit.with_spots(
-                [s for s, power in zip(fit.spots, fit.powers, strict=True) if power]
-            )
-            continue
+        fit = _pruned(fit)
         found, rival = _first_better(fit, [*_merged(fit), *_without_weakest(fit)], PRICE)
         if found is fit:
             return fit, rival
         fit = found
 
 
+def _pruned(fit: Fit) -> Fit:
+    """Without the sources that have no power."""
+    return fit if fit.powers.all() else fit.among(np.flatnonzero(fit.powers))
+
+
 def _first_better(fit: Fit, changes: list[list[Spot]], price: float) -> tuple[Fit, Fit | None]:
     trials = []
     for spots in changes:
-        trial = matched(settle(fit.with_spots(spots), _ROUGHLY))
-        if score(trial, price) < score(fit, price) and (trial.powers > 0).all():
+        trial = matched(_pruned(settle(fit.with_spots(spots), _ROUGHLY)))
+        # One that has lost a source on the way may be no more than the same fit, a step further.
+        margin = _PROMISING * price * (len(trial.spots) == len(fit.spots))
+        if score(trial, price) + margin < score(fit, price):
             return trial, None
         trials.append(trial)
     return fit, min(trials, key=score, default=None)
