@@ -23,6 +23,7 @@ PEER_PYTHON = os.environ.get("SOAR_PEER_PYTHON", sys.executable)
 class Measured(NamedTuple):
     seconds: float
     gigabytes: float
+    largest: float
     output: Any
 
     def __str__(self) -> str:
@@ -32,19 +33,20 @@ class Measured(NamedTuple):
 def run(
     *arguments: object, cores: int, ranks: int = 1, python: str = sys.executable, **variables: str
 ) -> Measured:
-    """Memory is the peak of the sum over all processes. The output is parsed, if it is JSON."""
+    """Memory is the peak of all processes and of the largest. JSON output is parsed."""
     mpirun = shutil.which("mpirun", path=Path(python).parent) or "mpirun"
     command = [*([mpirun, "-n", str(ranks)] if ranks > 1 else []), python, *map(str, arguments)]
     allowed = ",".join(map(str, sorted(os.sched_getaffinity(0))[:cores]))
     # An installed package has its bytecode, and a checkout should be measured alike.
     environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | variables
     with tempfile.TemporaryFile("w+") as output:
-        start, peak = time.perf_counter(), 0
+        start, peak, largest = time.perf_counter(), 0, 0
         process = psutil.Popen(["taskset", "-c", allowed, *command], stdout=output, env=environment)
         while process.poll() is None:
             with suppress(psutil.Error):
                 family = [process, *process.children(recursive=True)]
-                peak = max(peak, sum(member.memory_info().rss for member in family))
+                sizes = [member.memory_info().rss for member in family]
+                peak, largest = max(peak, sum(sizes)), max(largest, *sizes)
             with suppress(psutil.TimeoutExpired):
                 process.wait(0.2)
         seconds = time.perf_counter() - start
@@ -54,7 +56,7 @@ def run(
         text = output.read()
     with suppress(ValueError):
         text = json.loads(text)
-    return Measured(seconds, peak / 1e9, text)
+    return Measured(seconds, peak / 1e9, largest / 1e9, text)
 
 
 def in_turns(contenders: Mapping[str, Callable[[], Measured]], rounds: int) -> list[Measured]:

@@ -23,6 +23,8 @@ def slow(*arguments):
         slow(3, "core", ON_THREE),
         slow(2, "core/test_arguments.py", ""),
         slow(2, "heat/test_conditions.py", ""),
+        slow(2, "plots/test_thinning.py", ""),
+        slow(2, "core/test_solvers.py", "blocks_of_loads or takes_over"),
         slow(2, "time", "adjoint or second_order or ranks or refused"),
     ],
     ids=["2", "3", "arguments", "conditions", "time"],

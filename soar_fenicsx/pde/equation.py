@@ -195,6 +195,11 @@ class Equation:
         return solver
 
     @property
+    def iterations(self) -> int:
+        """The most that one solve has taken."""
+        return max((solver.iterations for _, solver in self._solvers.values()), default=0)
+
+    @property
     def routes(self) -> dict[str, str]:
         return {role: solver.route for role, (_, solver) in self._solvers.items()}
 

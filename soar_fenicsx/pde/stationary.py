@@ -115,6 +115,7 @@ class StationaryModel:
         return {
             "coupling": couplings if len(couplings) > 1 else next(iter(couplings), None),
             "linear_solver": self.channels[0].equation.routes[role],
+            "linear_iterations": max(channel.equation.iterations for channel in self.channels),
             "blend": max(self._blends),
         }
 

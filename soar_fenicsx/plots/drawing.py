@@ -25,7 +25,7 @@ from soar_fenicsx.results.tracks import PICTURE
 
 
 def draw_folder(folder: Path, renderer: Renderer) -> list[Path]:
-    files = _contents(read_record(folder), renderer)
+    files = _contents(read_record(folder, thinned=True), renderer)
     _add(folder, files)
     return [folder / name for name in FILES if name in files]
 

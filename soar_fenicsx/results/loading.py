@@ -13,21 +13,27 @@ from soar_fenicsx.results.folder import recover
 from soar_fenicsx.results.record import FORMAT_VERSION, Columns, Grid, Record
 
 
-def read_record(folder: Path) -> Record:
+def read_record(folder: Path, *, thinned: bool = False) -> Record:
+    """With `thinned`, the grids of a large result are those that were saved for pictures."""
     summary = read_summary(folder)
     if "datasets" in summary:
         raise InputError(
             f"{folder} holds a batch, with results in subfolders such as {summary['datasets'][0]}."
         )
     dimension = summary.get("dimension", 3)
-    grid, outline = (_read(folder / f"{n}.vtu", _grid, dimension) for n in ("source", "outline"))
+    suffix = {
+        name: "-thinned" * (thinned and (folder / f"{name}-thinned.vtu").exists())
+        for name in ("source", "outline", "field")
+    }
+    source, outer, state = (f"{name}{ending}.vtu" for name, ending in suffix.items())
+    grid, outline = (_read(folder / name, _grid, dimension) for name in (source, outer))
     history, fit = (_read(folder / f"{name}.csv", _columns) for name in ("history", "fit"))
 
     def optional(name: str, *reader: Any) -> Any:
         return _read(folder / name, *reader) if (folder / name).exists() else None
 
     compared, probes = optional("stopping.csv", _columns) or {}, optional("probes.csv", _columns)
-    field, course = optional("field.vtu", _grid, dimension), optional("course.csv", _columns)
+    field, course = optional(state, _grid, dimension), optional("course.csv", _columns)
     return Record(summary, grid, outline, history, fit, compared, field, probes, course)
 
 

@@ -15,10 +15,12 @@ from soar_fenicsx.parallel import on_root, together
 from soar_fenicsx.results import frames
 from soar_fenicsx.results.folder import Staging, explain
 from soar_fenicsx.results.record import Grid, Record
+from soar_fenicsx.results.thinning import thinned
 from soar_fenicsx.results.vtu import write_vtu
 
 FILES = (
     *("summary.json", "source.vtu", "outline.vtu", "field.vtu"),
+    *("source-thinned.vtu", "field-thinned.vtu"),
     *("history.csv", "fit.csv", "stopping.csv", "probes.csv", "course.csv"),
     *frames.FILES,
 )
@@ -40,6 +42,9 @@ def save(piece: Record, folder: Path, comm: MPI.Comm) -> None:
         write_vtu(staged / "outline.vtu", piece.outline, comm)
         if piece.field:
             frames.write_field(staged, piece.field, comm)
+        for name, grid in (("source", piece.grid), ("field", piece.field)):
+            if grid and (thin := thinned(grid, piece.outline, comm)) is not grid:
+                write_vtu(staged / f"{name}-thinned.vtu", thin, comm)
         on_root(comm, lambda: write_tables(staged))
 
     write_staged(folder, comm, write)
@@ -64,8 +69,9 @@ def write_json(path: Path, content: Mapping[str, Any]) -> None:
 
 
 def gathered(piece: Record, comm: MPI.Comm) -> Record | None:
-    """What a folder would hold, on rank 0. Collective."""
-    grid, outline = comm.gather(piece.grid), comm.gather(piece.outline)
+    """What pictures need of a folder, on rank 0. Collective."""
+    grid = comm.gather(thinned(piece.grid, piece.outline, comm))
+    outline = comm.gather(piece.outline)
     return (
         replace(piece, grid=_joined(grid), outline=_joined(outline)) if grid and outline else None
     )
