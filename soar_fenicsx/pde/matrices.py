@@ -113,17 +113,6 @@ class Sparse:
     def transposed_times(self, block: Array) -> Array:
         return by_column(self.petsc.multTranspose, block, *self._vectors[::-1]).real
 
-    def add_times(self, block: Array, sums: Array) -> None:
-        """Add the product to sums. Both have contiguous columns, which need no copy if real."""
-        if COMPLEX:
-            sums += self(block)
-            return
-        x, y = self._vectors
-        for column, total in zip(block.T, sums.T, strict=True):
-            x.placeArray(column), y.placeArray(total)
-            self.petsc.multAdd(x, y, y)
-            x.resetArray(), y.resetArray()
-
     def __add__(self, other: "Sparse") -> "Sparse":
         return Sparse(self.petsc + other.petsc, self.comm)
 

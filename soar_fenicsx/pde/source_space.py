@@ -17,9 +17,12 @@ from soar_fenicsx.seam.model import Norm
 
 
 class SourceSpace:
-    """Sources on Ω0 with one of their inner products. H1 adds R² ∫ ∇p·∇q, for the body's R."""
+    """Sources on Ω0 with one of their inner products.
 
-    def __init__(self, region: Subdomain, norm: Norm = "L2") -> None:
+    H1 adds ℓ² ∫ ∇p·∇q, where the length ℓ is by default the body's radius.
+    """
+
+    def __init__(self, region: Subdomain, norm: Norm = "L2", length: float | None = None) -> None:
         self.region, part = region, region.domain
         self._solver: RealSolver | None = None
         gram: Callable[[Array], Array] = part.mass
@@ -27,8 +30,9 @@ class SourceSpace:
         if norm == "lumped":
             gram = self._mass = partial(np.multiply, part.volumes[:, None])
         elif norm == "H1":
-            length, one = (forms.cell_function(part.cells, v) for v in (region.body.radius**2, 1))
-            gram = Sparse.assemble(forms.elliptic(part.space, length, one), part.pattern)
+            length = length or region.body.radius
+            square, one = (forms.cell_function(part.cells, v) for v in (length**2, 1))
+            gram = Sparse.assemble(forms.elliptic(part.space, square, one), part.pattern)
             self._solver = RealSolver(gram, part.dimension, Budget(solves=100))
         self.space = Space(part.ids, gram, part.comm)
 

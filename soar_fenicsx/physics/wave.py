@@ -1,6 +1,7 @@
 """Find an initial pressure, or a source of sound, from traces in time."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -20,7 +21,7 @@ from soar_fenicsx.seam.readings import NoiseModel
 
 WAVE = Kind(
     name="wave",
-    options={"formulation": "boundary"},
+    options={"formulation": "boundary", "source_space": "H1"},
     advice="Check the speed, the boundaries, the time of the pulse, the units, and that the mesh "
     "is fine enough.",
     tolerated_misfit=0.15,  # what the dispersion of ten nodes to a wavelength leaves
@@ -32,6 +33,9 @@ WAVE = Kind(
 _BULK = 0.95
 # With fewer nodes to it, its phase drifts within some ten wavelengths. A new mesh gets more.
 _FEWEST_NODES, _ADVISED_NODES = 7, 10
+# The length in the H1 norm, in radians of that wave. It then passes with 80 %, and noise at four
+# times its frequency with 20 %.
+_SMOOTHING = 0.5
 # Fewer samples than these show no spectrum.
 _FEWEST_SAMPLES = 16
 
@@ -114,12 +118,12 @@ class WaveProblem(TimedProblem):
                 f"Sensors lie up to {self.moved.max():.3g} {self.unit} outside the mesh, and are "
                 "moved onto its boundary. That shifts their traces in time: enlarge the mesh."
             )
-        if len(self.times) < _FEWEST_SAMPLES or not self.data.has_signal:
-            return
         traces = np.ma.filled(self._as_given([self.data.values]), np.nan)
-        frequency = highest_frequency(self.times, traces, _BULK)
-        if _FEWEST_NODES * frequency * crossing > 1:
-            nodes = 1 / (frequency * crossing)
+        shown = len(self.times) >= _FEWEST_SAMPLES and self.data.has_signal
+        frequency = highest_frequency(self.times, traces, _BULK) if shown else 0.0
+        nodes = 1 / (frequency * crossing) if frequency else _ADVISED_NODES
+        self.recording = replace(self.recording, smoothing=_SMOOTHING * nodes * edge / (2 * np.pi))
+        if nodes < _FEWEST_NODES:
             warn(
                 f"The mesh is too coarse for the traces: they reach {frequency:.3g} Hz, which "
                 f"leaves {nodes:.1f} nodes to a wavelength. Its size is {edge:.2g} {self.unit}, "

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import ufl
 from bodies import box, middle
-from slabs import Slab
+from time_slabs import Slab
 
 import soar_fenicsx as soar
 from soar_fenicsx.formats.formula import TimeFormula

@@ -8,7 +8,7 @@ from mpi4py import MPI
 import numpy as np
 import pytest
 from bodies import box, comm
-from slabs import Slab
+from time_slabs import Slab
 
 import soar_fenicsx as soar
 

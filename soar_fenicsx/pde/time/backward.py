@@ -1,14 +1,22 @@
 """Backward differences of second order for M u̇ + A u = c(t) f, where A need not be symmetric."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from soar_fenicsx.pde.matrices import Sparse
 from soar_fenicsx.pde.solvers import RealSolver
 from soar_fenicsx.pde.time.course import Drive
-from soar_fenicsx.pde.time.scheme import Mixing, Scheme, convolved, interpolation
+from soar_fenicsx.pde.time.scheme import (
+    EVERYWHERE,
+    Mixing,
+    Nodes,
+    Scheme,
+    convolved,
+    interpolation,
+    placed,
+)
 from soar_fenicsx.regularization.operator import Array
 
 # So many steps to the first reading, and to each later one, leave an error near 0.1 %.
@@ -30,13 +38,16 @@ class Backward(Scheme):
         self.step, self.terms, self.accuracy = step, steps + 3, solver.accuracy
         self._solver, self._mass = solver, mass
 
-    def sweep(self, loads: Iterable[Array | None], transpose: bool = False) -> Iterator[Array]:
+    def sweep(
+        self, loads: Iterable[Array | None], transpose: bool = False, nodes: Nodes = EVERYWHERE
+    ) -> Iterator[Array]:
         loads = iter(loads)
-        yield (current := self._solver.solve(cast(Array, next(loads)), transpose=transpose))
+        right = placed(next(loads), nodes, self._mass.petsc.local_size[0])
+        yield (current := self._solver.solve(right, transpose=transpose))
         previous = np.zeros_like(current)
         for load in loads:
             right = self._mass(2 * current - previous / 2) / self.step
-            right += 0 if load is None else load
+            right[nodes] += 0 if load is None else load
             previous, current = current, self._solver.solve(right, transpose=transpose)
             yield current
 

@@ -7,7 +7,7 @@ factorization, and their number hardly depends on how many times there are.
 """
 
 from collections.abc import Iterable, Iterator
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import scipy
@@ -15,7 +15,7 @@ import scipy
 from soar_fenicsx.pde.matrices import Sparse
 from soar_fenicsx.pde.solvers import RealSolver
 from soar_fenicsx.pde.time.course import Drive
-from soar_fenicsx.pde.time.scheme import Scheme
+from soar_fenicsx.pde.time.scheme import EVERYWHERE, Nodes, Scheme, placed
 from soar_fenicsx.regularization.operator import Array
 
 # The series is cut where the rest is this share of the whole: far below any mesh's error.
@@ -78,12 +78,17 @@ class Chebyshev(Scheme):
         self.shift, self.terms, self.accuracy = shift, terms, solver.accuracy
         self._solver, self.mass = solver, mass
 
-    def sweep(self, loads: Iterable[Array | None], transpose: bool = False) -> Iterator[Array]:
+    def sweep(
+        self, loads: Iterable[Array | None], transpose: bool = False, nodes: Nodes = EVERYWHERE
+    ) -> Iterator[Array]:
         loads = iter(loads)
-        yield (current := self._solver.solve(cast(Array, next(loads))))
+        yield (
+            current := self._solver.solve(placed(next(loads), nodes, self.mass.petsc.local_size[0]))
+        )
         previous = np.zeros_like(current)
         for load in loads:
-            right = 4 * self.shift * self.mass(current) + (0 if load is None else load)
+            right = 4 * self.shift * self.mass(current)
+            right[nodes] += 0 if load is None else load
             previous, current = current, self._solver.solve(right) - 2 * current - previous
             yield current
 

@@ -1,17 +1,19 @@
 """Explicit steps for m ü + d u̇ + K u = c(t) f, with a lumped mass m and a lumped damping d."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
 import scipy
 
 from soar_fenicsx.parallel import reduce
+from soar_fenicsx.pde import kernels
 from soar_fenicsx.pde.domain import Domain
 from soar_fenicsx.pde.matrices import Sparse
 from soar_fenicsx.pde.time.course import Drive
-from soar_fenicsx.pde.time.scheme import Mixing, Scheme, convolved, interpolation
+from soar_fenicsx.pde.time.scheme import EVERYWHERE, Mixing, Nodes, Scheme, convolved, interpolation
 from soar_fenicsx.regularization.operator import Array
 from soar_fenicsx.seam.model import Cost
 
@@ -60,23 +62,44 @@ class Leapfrog(Scheme):
         self.step, self.terms = end / steps, steps + 3
         gains = free / (mass + self.step / 2 * damping)
         self._gains = gains[:, None]
-        self._advance = (-(self.step**2) * stiffness).plus_diagonal(2 * mass).scaled_rows(gains)
+        # With the opposite sign, which the step turns again.
+        self._advance = (self.step**2 * stiffness).plus_diagonal(-2 * mass).scaled_rows(gains)
         self._damped = np.flatnonzero(damping)
         self._memory = (1 - self.step * damping * gains)[self._damped, None]
 
-    def sweep(self, loads: Iterable[Array | None], transpose: bool = False) -> Iterator[Array]:
-        loads = iter(loads)
-        yield (current := np.asfortranarray(self._gains * cast(Array, next(loads))))
-        previous = np.zeros_like(current)
-        self._cost.solves += current.shape[1]
+    def sweep(
+        self, loads: Iterable[Array | None], transpose: bool = False, nodes: Nodes = EVERYWHERE
+    ) -> Iterator[Array]:
+        loads, gains, size = iter(loads), self._gains[nodes], len(self._gains)
+        self._cost.solves += (count := (first := cast(Array, next(loads))).shape[1])
+        advance, current, previous = self._stepper(count)
+        current[:size, :count][nodes] = gains * first
+        yield current[:size, :count]
         for load in loads:
-            np.negative(previous, out=previous)
             previous[self._damped] *= self._memory
-            self._advance.add_times(current, previous)
-            if load is not None:
-                previous += self._gains * load
+            advance(current, previous)
             previous, current = current, previous
-            yield current
+            if load is not None:
+                current[:size, :count][nodes] += gains * load
+            yield current[:size, :count]
+
+    def _stepper(self, count: int) -> tuple[Callable[[Array, Array], object], Array, Array]:
+        """What overwrites the previous state with the next, and room for two states."""
+        like, size = np.empty((0, 1 << (count - 1).bit_length())), len(self._gains)
+        if not kernels.available(self._advance.comm, like.shape[1] * like.itemsize):
+            rooms = np.zeros((size, count)), np.zeros((size, count))
+            return lambda now, then: np.subtract(-self._advance(now), then, out=then), *rooms
+        matrix, signs = self._compiled, np.full(size, -1 + 0j)
+
+        def advance(now: Array, then: Array) -> None:
+            matrix.fetch(now)
+            matrix.sweep(now, then, then, signs)
+
+        return advance, kernels.zeros(matrix.length, like), kernels.zeros(matrix.length, like)
+
+    @cached_property
+    def _compiled(self) -> kernels.Sweeper:
+        return kernels.Sweeper([self._advance])
 
     def mixing(self, times: Array, drive: Drive | None) -> Mixing:
         """Term n belongs to the step n + 1."""

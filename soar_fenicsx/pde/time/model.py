@@ -33,7 +33,9 @@ class SteppedModel:
         self.budget = Budget(work.linear_solver, work.solves, work.block, work.petsc_options)
         hardest = recording.knots.drives[0] if recording.knots else recording.drive
         self.scheme = dynamics.scheme(recording.places.times, hardest, self.budget)
-        self.traces = Traces(recording, self.scheme, SourceSpace(body.region, norm))
+        self.traces = Traces(
+            recording, self.scheme, SourceSpace(body.region, norm, recording.smoothing)
+        )
         self.sources, self.readings = self.traces.sources, self.traces.data
         # The unknown is all of an initial state, but only its excess over the baseline evolves.
         self._rest = 0.0 if recording.drive else body.region.restrict(dynamics.rest)

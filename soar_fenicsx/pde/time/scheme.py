@@ -15,11 +15,13 @@ import numpy as np
 import scipy
 
 from soar_fenicsx.pde.time.course import Drive
-from soar_fenicsx.regularization.operator import Array
+from soar_fenicsx.regularization.operator import Array, Indices
 
 type Mixing = Array | scipy.sparse.csr_array | scipy.sparse.linalg.LinearOperator
 """A row for each time, and a column for each term."""
+type Nodes = Indices | slice
 
+EVERYWHERE = slice(None)
 # So many terms are held at a time, to be summed in one product.
 _AT_ONCE = 16
 
@@ -35,10 +37,12 @@ class Scheme(ABC):
     accuracy = 0.0
 
     @abstractmethod
-    def sweep(self, loads: Iterable[Array | None], transpose: bool = False) -> Iterator[Array]:
+    def sweep(
+        self, loads: Iterable[Array | None], transpose: bool = False, nodes: Nodes = EVERYWHERE
+    ) -> Iterator[Array]:
         """The term after each load, Σₖ Rₙ₋ₖ loadₖ, which the next may overwrite.
 
-        None stands for zeros, except as the first load.
+        The loads are at some owned nodes. None stands for zeros, except as the first load.
         """
 
     @abstractmethod
@@ -51,6 +55,14 @@ class Scheme(ABC):
 
     def response(self, load: Array, transpose: bool = False) -> Iterator[Array]:
         return self.sweep(chain([load], repeat(None, self.terms - 1)), transpose)
+
+
+def placed(load: Array | None, nodes: Nodes, size: int) -> Array:
+    """A first load, at all of so many nodes."""
+    assert load is not None
+    whole = np.zeros((size, load.shape[1]), order="F")
+    whole[nodes] = load
+    return whole
 
 
 def combined(terms: Iterable[Array], weights: Array) -> Array:

@@ -27,6 +27,7 @@ class Recording:
     Attributes:
         drive: The course of the source; None if the unknown is the initial state.
         knots: If the course is unknown. The drive is then a constant.
+        smoothing: The length in the H1 norm of a source, if not the body's radius.
     """
 
     dynamics: Dynamics
@@ -34,6 +35,7 @@ class Recording:
     places: SeriesPlaces
     drive: Drive | None
     knots: Knots | None = None
+    smoothing: float | None = None
 
     @cached_property
     def rows(self) -> np.ndarray:
@@ -57,7 +59,11 @@ class Traces(Operator):
         dynamics, sensors, places = recording.dynamics, recording.sensors, recording.places
         self.recording, self.scheme = recording, scheme
         self.mixing = scheme.mixing(places.times, recording.drive)
-        self._space, self._sample, self._domain = space, sensors.sample, dynamics.domain
+        self._space, self._domain = space, dynamics.domain
+        # A step touches only the few nodes that the sensors read.
+        weights = sensors.sample.transposed_times(1 + abs(sensors.space.random(1)))
+        self._read = np.flatnonzero(weights)
+        self._sample = sensors.sample @ self._domain.selection(self._read[:, None]).transposed()
         self._factors = np.reshape(
             dynamics.strength if recording.drive else dynamics.inertia, (-1, 1)
         )
@@ -78,12 +84,13 @@ class Traces(Operator):
         return self._space.gradient(self._factors * self._domain.lower(states))
 
     def apply(self, sources: Array) -> Array:
-        terms = np.array([self._sample(term) for term in self.scheme.response(self.load(sources))])
+        response = self.scheme.response(self.load(sources))
+        terms = np.array([self._sample(term[self._read]) for term in response])
         return mixed(self.mixing, terms)[self._entries]
 
     def adjoint(self, data: Array) -> Array:
         traces = np.zeros((*self._shape, data.shape[1]))
         traces[self._entries] = data
         loads = map(self._sample.transposed_times, mixed(self.mixing.T, traces)[::-1])
-        [last] = deque(self.scheme.sweep(loads, transpose=True), maxlen=1)
+        [last] = deque(self.scheme.sweep(loads, transpose=True, nodes=self._read), maxlen=1)
         return self.gradient(last)
