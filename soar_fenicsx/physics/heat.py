@@ -26,6 +26,7 @@ from soar_fenicsx.seam.readings import NoiseModel
 
 # By dimension: up to so many nodes, quadratic elements cost seconds, or minutes and gigabytes.
 _COARSE, _AFFORDABLE = {2: 100_000, 3: 12_000}, {2: 1_000_000, 3: 120_000}
+_FOR_ONE_SOLVE = {2: 400_000, 3: 40_000}
 # Linear elements lock noticeably beyond this ratio of conductivities.
 _LOCKING = 3
 
@@ -142,7 +143,7 @@ class HeatProblem(SensedProblem):
         return self._finest(channel) if self._quadratic else channel
 
     def _finest(self, channel: Channel) -> Channel:
-        affordable = self.support.size <= _AFFORDABLE[self.support.dimension]
+        affordable = self._quadratic or self.support.size <= _FOR_ONE_SOLVE[self.support.dimension]
         return channel.quadratic if affordable and not channel.has_flux else channel
 
 
