@@ -10,7 +10,7 @@ from soar_fenicsx.pde.matrices import Sparse
 from soar_fenicsx.pde.solvers import RealSolver
 from soar_fenicsx.regularization.operator import Array, Metric, Operator, Space
 
-# The most numbers that a rank keeps in a table of adjoint states: 400 MB.
+# The most numbers that a rank keeps in tables of sensitivities: 400 MB.
 _LARGEST_TABLE = 5e7
 
 
@@ -23,7 +23,7 @@ class Tangent:
         loads: ∂F/∂p of each.
         free: Zero in the rows that conditions fix.
         solves: How many right-hand sides it has taken.
-        table: The adjoint state of every reading, once that costs less than further solves.
+        table: The derivative by unknown, sensor and experiment, once it costs less than solving.
     """
 
     numbers: list[int]
@@ -55,54 +55,57 @@ class Derivative(Operator):
         self._tangents, self._sensors, self._taken = tangents, sensors, taken
         self._selection, self._metric = selection, metric
         self.sources, self.data = metric.space, readings
-        self._count, dofs = sensors.petsc.getSize()
+        (self._count, dofs), unknowns = sensors.petsc.getSize(), selection.petsc.getSize()[0]
         self._own = slice(*sensors.petsc.getOwnershipRange())
-        self._fits = self._count * dofs * len(tangents) <= _LARGEST_TABLE * readings.comm.size
+        size = self._count * (dofs + unknowns * taken.shape[1])
+        self._fits = size <= _LARGEST_TABLE * readings.comm.size
 
     @property
     def accuracy(self) -> float:
         return max(tangent.solver.accuracy for tangent in self._tangents)
 
     def apply(self, sources: Array) -> Array:
-        changes, columns = self._selection.transposed_times(sources), sources.shape[1]
-        readings = np.zeros((*self._taken.shape, columns))
+        readings = np.zeros((*self._taken.shape, sources.shape[1]))
         for tangent in self._tangents:
-            loads = np.hstack([load(changes) for load in tangent.loads])
-            shape = len(readings), len(tangent.numbers), columns
-            readings[:, tangent.numbers] = -self._read(tangent, loads).reshape(shape)
+            readings[:, tangent.numbers] = self._read(tangent, sources)
         return readings[self._taken]
 
     def adjoint(self, data: Array) -> Array:
-        readings, columns = np.zeros((*self._taken.shape, data.shape[1])), data.shape[1]
+        readings = np.zeros((*self._taken.shape, data.shape[1]))
         readings[self._taken] = data
-        gradient = np.zeros((self._selection.petsc.getLocalSize()[1], columns))
-        for tangent in self._tangents:
-            count = len(tangent.numbers)
-            weights = readings[:, tangent.numbers].reshape(len(readings), count * columns)
-            states = np.hsplit(self._adjoint_states(tangent, weights), count)
-            for load, state in zip(tangent.loads, states, strict=True):
-                gradient -= load.transposed_times(state)
-        return self._metric.solve(self._selection(gradient))
+        first, *others = (self._pull_back(t, readings[:, t.numbers]) for t in self._tangents)
+        return self._metric.solve(sum(others, first))
 
-    def _read(self, tangent: Tangent, loads: Array) -> Array:
-        if (table := self._table(tangent, loads.shape[1])) is not None:
-            return reduce(self.data.comm, table.T @ loads)[self._own]
-        return self._sensors(tangent.solver.solve(tangent.free * loads))
+    def _read(self, tangent: Tangent, sources: Array) -> Array:
+        """By sensor, experiment and column."""
+        shape = len(tangent.numbers), sources.shape[1]
+        if (table := self._table(tangent, sources.shape[1])) is not None:
+            return reduce(self.data.comm, np.tensordot(table, sources, (0, 0)))[self._own]
+        changes = self._selection.transposed_times(sources)
+        loads = np.hstack([load(changes) for load in tangent.loads])
+        states = tangent.solver.solve(tangent.free * loads)
+        return -self._sensors(states).reshape(len(self._taken), *shape)
+
+    def _pull_back(self, tangent: Tangent, weights: Array) -> Array:
+        """The transpose of `_read`."""
+        sensors, experiments, columns = weights.shape
+        if (table := self._table(tangent, columns)) is not None:
+            every = np.zeros((self._count, experiments, columns))
+            every[self._own] = weights
+            return np.tensordot(table, reduce(self.data.comm, every), 2)
+        states = self._adjoint_states(tangent, weights.reshape(sensors, experiments * columns))
+        pairs = zip(tangent.loads, np.hsplit(states, experiments), strict=True)
+        return -self._selection(np.sum([load.transposed_times(w) for load, w in pairs], axis=0))
 
     def _adjoint_states(self, tangent: Tangent, weights: Array) -> Array:
-        if (table := self._table(tangent, weights.shape[1])) is not None:
-            every = np.zeros((self._count, weights.shape[1]))
-            every[self._own] = weights
-            return (reduce(self.data.comm, every).T @ table.T).T
-        return self._solved(tangent, weights)
-
-    def _solved(self, tangent: Tangent, weights: Array) -> Array:
         loads = tangent.free * self._sensors.transposed_times(weights)
         return tangent.free * tangent.solver.solve(loads, transpose=True)
 
-    def _table(self, tangent: Tangent, solves: int) -> Array | None:
+    def _table(self, tangent: Tangent, columns: int) -> Array | None:
         """Made once the solves have cost half as much: never dearer than thrice the better way."""
-        tangent.solves += solves
+        tangent.solves += columns * len(tangent.numbers)
         if tangent.table is None and self._fits and 2 * tangent.solves > self._count:
-            tangent.table = self._solved(tangent, np.eye(self._count)[self._own])
+            states = -self._adjoint_states(tangent, np.eye(self._count)[self._own])
+            parts = [self._selection(load.transposed_times(states)) for load in tangent.loads]
+            tangent.table = np.ascontiguousarray(np.stack(parts, axis=2))
         return tangent.table
