@@ -47,7 +47,7 @@ class HeatSetup(Setup[BoundaryTable]):
     kind = HEAT
     keys = (
         *("model.conductivity", "boundary", "camera", "data.columns", "data.reference"),
-        *("uncertainty.conductivity", "uncertainty.convection"),
+        *("uncertainty.conductivity", "uncertainty.convection", "uncertainty.emissivity"),
     )
 
     @cached_property

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import nullcontext
+from functools import partial
 from typing import Unpack
 
 import numpy as np
@@ -16,6 +17,7 @@ from soar_fenicsx.inversion.refine.stage import refine
 from soar_fenicsx.inversion.regularize import regularize
 from soar_fenicsx.inversion.result import Result
 from soar_fenicsx.inversion.state import states
+from soar_fenicsx.inversion.tangents import on_tangents
 from soar_fenicsx.regularization.methods import Method
 from soar_fenicsx.regularization.progress import Watch
 from soar_fenicsx.seam.problem import Problem
@@ -68,7 +70,7 @@ def reconstruct_batch(
     return results
 
 
-def pipeline(problems: Sequence[Problem], plan: Plan, runs: int, watch: Watch) -> list[Result]:
+def pipeline(plan: Plan, runs: int, problems: Sequence[Problem], watch: Watch) -> list[Result]:
     """The stages after `make_plan`, for data sets that can be columns of one model."""
     start, first = time.perf_counter(), problems[0]
     model = first.model(problems, plan.work(first.data, len(problems), runs))
@@ -91,12 +93,13 @@ def each_result(
     require_signal(problems)
     groups, store, comm = _groups(problems, plan), plan.checkpoint, problems[0].support.comm
     session = store.session(fingerprint(problems, plan), comm) if store else nullcontext(set[int]())
+    stages = partial(pipeline, plan, len(groups))
     with session as finished:
         for group in groups:
             if stored and finished.issuperset(group):
                 continue
             watch = Watch(plan.progress, store, key=str(group[0]))
-            results = pipeline([problems[index] for index in group], plan, len(groups), watch)
+            results = on_tangents([problems[index] for index in group], stages, watch)
             yield from zip(group, results, strict=True)
             if stored and store and group is not groups[-1]:
                 store.finish(group)

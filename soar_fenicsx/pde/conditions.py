@@ -35,6 +35,7 @@ class BoundaryCondition:
         flux: What flows into the body; for heat in W/m².
         convection: For heat in W/(m² K).
         ambient: For heat in °C. Elsewhere it is zero by default.
+        emissivity: From 0 to 1. A surface in steady heat then also radiates to the ambient.
         absorbing: In place of all those, waves leave here.
     """
 
@@ -43,6 +44,7 @@ class BoundaryCondition:
     flux: Values | None = None
     convection: Values | None = None
     ambient: Values | None = None
+    emissivity: Values | None = None
     absorbing: bool = False
 
     def __post_init__(self) -> None:
@@ -52,8 +54,8 @@ class BoundaryCondition:
             raise InputError(f"An absorbing boundary takes no {given[0]}.")
         if self.fixed is not None and len(given) > 1:
             raise InputError(f"A boundary with a fixed {given[0]} takes no {given[1]}.")
-        if self.ambient is not None and self.convection is None:
-            raise InputError("ambient has no effect without convection.")
+        if self.ambient is not None and self.convection is None and self.emissivity is None:
+            raise InputError("ambient has no effect without convection or emissivity.")
 
     @property
     def fixed(self) -> Values | None:
@@ -81,6 +83,7 @@ class Conditions:
     """D ∂u/∂n + robin · (u − ambient) = flux on each of a surface's facets that is not fixed.
 
     Attributes:
+        emissivity: Radiation is not among those terms, since it is not linear.
         part: The number of the condition that holds on each facet, or −1.
         names: Of those conditions' parts.
         values: At the owned nodes: u where it is fixed, and NaN elsewhere.
@@ -89,6 +92,7 @@ class Conditions:
     robin: Array
     ambient: Array
     flux: Array
+    emissivity: Array
     fixed: np.ndarray
     part: np.ndarray
     values: Array
@@ -98,7 +102,7 @@ class Conditions:
     @classmethod
     def plain(cls, surface: Surface, robin: Array) -> "Conditions":
         zeros, values = np.zeros(len(robin)), np.full(surface.body.owned, np.nan)
-        return cls(robin, zeros, zeros, zeros > 0, np.full(len(robin), -1), values)
+        return cls(robin, zeros, zeros, zeros, zeros > 0, np.full(len(robin), -1), values)
 
     @property
     def absorbing(self) -> np.ndarray:
@@ -132,6 +136,7 @@ def conditions_on(
     robin: Array,
     *,
     waves: bool = False,
+    radiation: bool = False,
 ) -> Conditions:
     """The Robin coefficient serves the facets that have no condition."""
     given, comm = by_part(boundaries), surface.comm
@@ -140,8 +145,13 @@ def conditions_on(
     absorbers = tuple(n for n, condition in enumerate(given.values()) if condition.absorbing)
     if absorbers and not waves:
         raise InputError('Only waves have an absorbing boundary: it needs the kind "wave".')
+    if not radiation and any(condition.emissivity is not None for condition in given.values()):
+        raise InputError('emissivity needs steady heat: the kind "heat", with no readings in time.')
     part = _parts(surface, list(given), tags)
-    on_facets = {"convection": robin * (part < 0), "ambient": 0 * robin, "flux": 0 * robin}
+    on_facets = {
+        name: np.zeros(len(part)) for name in ("convection", "ambient", "flux", "emissivity")
+    }
+    on_facets["convection"][part < 0] = robin[part < 0]
     fixed, sums, shares = np.zeros(len(part), dtype=bool), *np.zeros((2, surface.body.owned))
     for number, condition in enumerate(given.values()):
         own = part == number
@@ -153,11 +163,13 @@ def conditions_on(
             sums += share * _at_nodes(condition.fixed, surface, share > 0)
             fixed, shares = fixed | own, shares + share
     check_sign("convection", on_facets["convection"], comm, or_zero=True)
+    if reduce(comm, (abs(on_facets["emissivity"] - 0.5) > 0.5).any()):
+        raise InputError("emissivity must lie between 0 and 1.")
     # Where two fixed parts meet, their values are averaged.
     values = np.where(shares > 0, divide(sums, shares), np.nan)
     names = tuple(f"part {n}" if callable(key) else str(key) for n, key in enumerate(given, 1))
-    robin, ambient, flux = on_facets.values()
-    return Conditions(robin, ambient, flux, fixed, part, values, names, absorbers)
+    robin, ambient, flux, emissivity = on_facets.values()
+    return Conditions(robin, ambient, flux, emissivity, fixed, part, values, names, absorbers)
 
 
 def _parts(surface: Surface, parts: list[Part], tags: MeshTags | None) -> np.ndarray:

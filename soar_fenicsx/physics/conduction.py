@@ -18,11 +18,12 @@ from soar_fenicsx.pde.equation import Equation
 from soar_fenicsx.pde.matrices import Sparse
 from soar_fenicsx.pde.pieces import Pieces, whole
 from soar_fenicsx.pde.projection import Dependence
+from soar_fenicsx.physics.radiation import Radiation
 from soar_fenicsx.regularization.operator import Array
 
-# A judgement: data sheets give a conductivity to a few per cent, and correlations for convection
-# hold to some tens.
-SPREADS = {"conductivity": 0.03, "convection": 0.3}
+# A judgement: data sheets give a conductivity to a few per cent, tables an emissivity to about ten,
+# and correlations for convection hold to some tens.
+SPREADS = {"conductivity": 0.03, "convection": 0.3, "emissivity": 0.1}
 # With more regions than this, the smallest share one factor.
 _MOST_REGIONS = 8
 # Eigenvalues nearer than this ratio count as equal.
@@ -45,10 +46,11 @@ class UncertainConduction:
     body: Body
     equation: Equation
     uncertainty: Mapping[str, float]
+    radiation: Radiation | None = None
 
     @cached_property
     def pieces(self) -> list[Piece]:
-        return [*self._conducting(), *self._convecting()]
+        return [*self._conducting(), *self._cooling()]
 
     @property
     def spreads(self) -> dict[str, float]:
@@ -92,13 +94,19 @@ class UncertainConduction:
             regions[name] = regions.get(name, False) | (body.labels == tag)
         return regions
 
-    def _convecting(self) -> Iterator[Piece]:
-        surface, conditions = self.equation.surface, self.equation.conditions
-        for number, part in enumerate(conditions.names):
-            if reduce(surface.comm, (h := conditions.robin * (conditions.part == number)).any()):
-                name = "convection" if part == "default" else f"convection on {part}"
-                load = surface.mass(h * conditions.ambient).row_sums()
-                yield Piece(name, self.uncertainty["convection"], surface.mass(h), load)
+    def _cooling(self) -> Iterator[Piece]:
+        """On each part of the boundary. A factor on the emissivity scales its whole tangent."""
+        surface, radiation = self.equation.surface, self.radiation
+        stated = (radiation.bare if radiation else self.equation).conditions
+        terms = {"convection": (stated.robin, stated.robin * stated.ambient)}
+        if radiation:
+            terms["emissivity"] = radiation.slope, radiation.inflow
+        for what, (slope, inflow) in terms.items():
+            for number, part in enumerate(stated.names):
+                if reduce(surface.comm, slope[own := stated.part == number].any()):
+                    name = what if part == "default" else f"{what} on {part}"
+                    load = surface.mass(own * inflow).row_sums()
+                    yield Piece(name, self.uncertainty[what], surface.mass(own * slope), load)
 
 
 def _factors(logs: np.ndarray) -> np.ndarray:

@@ -1,6 +1,9 @@
 """Find the sources of heat in a part from temperatures on it or in it."""
 
-from collections.abc import Mapping, Sequence
+import copy
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
+from itertools import product
 from typing import Self
 
 import numpy as np
@@ -14,12 +17,15 @@ from soar_fenicsx.pde.body import Body
 from soar_fenicsx.pde.channel import Channel
 from soar_fenicsx.pde.conditions import Boundaries, by_part, conditions_on
 from soar_fenicsx.pde.equation import Equation
+from soar_fenicsx.pde.planning import Budget
 from soar_fenicsx.pde.sampling import Region, Values, check_tags
 from soar_fenicsx.pde.stationary import StationaryModel
 from soar_fenicsx.pde.tensors import Tensor, diffusion_values
 from soar_fenicsx.pde.uncertain import UncertainModel, checked_spreads
 from soar_fenicsx.physics.conduction import SPREADS, UncertainConduction
+from soar_fenicsx.physics.radiation import Radiation
 from soar_fenicsx.physics.sensed import Reference, SensedProblem
+from soar_fenicsx.regularization.operator import Array
 from soar_fenicsx.seam.kind import Kind
 from soar_fenicsx.seam.model import Model, Work
 from soar_fenicsx.seam.readings import NoiseModel
@@ -62,8 +68,8 @@ class HeatProblem(SensedProblem):
         noise: The standard deviation as a fraction of the rise that the sources cause, if known.
         noise_floor: One on top of that, as a fraction of the largest rise.
         sigma: Instead of these, the standard deviation in K.
-        uncertainty: Standard deviations of the logarithms of "conductivity" (0.03) and
-            "convection" (0.3), which are fitted with compact sources. Zero means exact.
+        uncertainty: Standard deviations of the logarithms of "conductivity" (0.03), "convection"
+            (0.3) and "emissivity" (0.1), which are fitted with compact sources. Zero means exact.
         cell_tags: For a conductivity by tag, and to say which region a source lies in.
         facet_tags: For `boundaries`.
         region_names: Names of the cell tags.
@@ -102,8 +108,10 @@ class HeatProblem(SensedProblem):
         self.power_unit = "W" if dimension == 3 else "W/m"
         self._flux_factor = metres ** (dimension - 1)
         equation = heat_equation(
-            self.support, conductivity, boundaries, metres, cell_tags, facet_tags
+            self.support, conductivity, boundaries, metres, cell_tags, facet_tags, radiation=True
         )
+        self._radiation = Radiation.at_rest(equation, self._flux_factor)
+        equation = self._radiation.equation if self._radiation else equation
         if flux is None:
             require_cooling(equation)
         self._quadratic = wants_quadratic(self.support, equation)
@@ -129,7 +137,7 @@ class HeatProblem(SensedProblem):
             channel = self._fitted(channel)
         if channel.has_flux:
             return StationaryModel(self.support, [channel], data, work)
-        fresh = UncertainConduction(self.support, channel.equation, self._spreads)
+        fresh = UncertainConduction(self.support, channel.equation, self._spreads, self._radiation)
         conduction = self._conductions.setdefault(channel.equation, fresh)
         return UncertainModel(
             self.support,
@@ -138,6 +146,60 @@ class HeatProblem(SensedProblem):
             work,
             lambda: (conduction.spreads, [conduction.dependence]),
         )
+
+    @property
+    def layout(self) -> Hashable:
+        return self if self._radiation else super().layout
+
+    def respond(self, source: Array) -> Array:
+        linear = self._touching(self._settled(source)) if self._radiation else self
+        return SensedProblem.respond(linear, source)
+
+    def first_tangent(self) -> Self | None:
+        """Each facet is taken to be as hot as its nearest sensor."""
+        if not self._radiation:
+            return None
+        [readings], sigma = self.data.channels, self.data.channels[0].sigma
+        nearest = readings.places.tree.query(self.support.surface.centres)[1]
+        guess = self._radiation.touching((readings.values + readings.offset)[nearest])
+        # A stated noise is a share of the true rise, which a tangent's readings are not.
+        if self._noise.relative or self._noise.floor:
+            sigma = self.data.deviations()
+        return self._touching(self._radiation if self._relative else guess, sigma)
+
+    def next_tangent(self, source: Array, state: Mapping[str, Array]) -> Self | None:
+        """The state of relative readings has their level, which need not be the true one."""
+        assert self._radiation
+        new = self._settled(source) if self._relative else self._radiation.about(state["u"])
+        return None if self._radiation.serves_for(new) else self._touching(new)
+
+    def _settled(self, source: Array) -> Radiation:
+        """The tangent at the temperature of a source, as linear elements give it."""
+        assert self._radiation
+        load = self.support.region.extend(self.support.l2.gram(source[:, None]))
+
+        def temperature(tangent: Radiation) -> Array:
+            channel = self._under(tangent)
+            known = channel.known_load(self.data.channels)
+            rise = channel.real_solver(Budget()).solve(load if known is None else load + known)
+            return channel.equation.baseline + rise[:, 0]
+
+        return self._radiation.settled(temperature)
+
+    def _under(self, tangent: Radiation) -> Channel:
+        [old] = self.channels
+        return Channel(tangent.equation, old.sensors, old.has_flux, relative=old.relative)
+
+    def _touching(self, tangent: Radiation, sigma: Array | None = None) -> Self:
+        other, channel, [old] = copy.copy(self), self._under(tangent), self.data.channels
+        other.channels, other.equation = [channel], channel.equation
+        other._radiation, other._conductions = tangent, {}
+        measured = old.values + old.offset
+        offset = self._offset(channel, measured)
+        sigma = old.sigma if sigma is None else sigma
+        readings = replace(old, values=measured - offset, offset=offset, sigma=sigma)
+        other.data = replace(self.data, channels=[readings])
+        return other
 
     def _fitted(self, channel: Channel) -> Channel:
         return self._finest(channel) if self._quadratic else channel
@@ -154,13 +216,18 @@ def heat_equation(
     metres: float,
     cell_tags: MeshTags | None,
     facet_tags: MeshTags | None,
+    *,
+    radiation: bool = False,
 ) -> Equation:
-    """In watts, kelvin and the mesh's unit, which is so many metres."""
+    """In watts, kelvin and the mesh's unit, which is so many metres. Without what radiates."""
     surface, dimension = body.surface, body.dimension
     check_tags("facet_tags", facet_tags, body.whole, dimension - 1)
-    if any(c.convection is not None and c.ambient is None for c in by_part(boundaries).values()):
-        raise InputError("A boundary with convection needs its ambient temperature, in °C.")
-    conditions = conditions_on(surface, boundaries, facet_tags, 0 * surface.areas)
+    for condition, name in product(by_part(boundaries).values(), ("convection", "emissivity")):
+        if getattr(condition, name) is not None and condition.ambient is None:
+            raise InputError(f"A boundary with {name} needs its ambient temperature, in °C.")
+    conditions = conditions_on(
+        surface, boundaries, facet_tags, 0 * surface.areas, radiation=radiation
+    )
     k = diffusion_values("conductivity", conductivity, body.whole, cell_tags)
     return Equation(
         surface,

@@ -82,9 +82,7 @@ class SensedProblem(BodyProblem):
         sampled = {name: self._sampled(name, each, channel.sensors) for name, each in given.items()}
         if sigma is not None:
             check_sign("sigma", sampled["sigma"], self.support.comm, or_zero=False)
-        offset, buried = self._fitted(channel).baseline, channel.sensors.location.buried
-        if self._relative:
-            offset = offset + np.mean(sampled[first] - offset)
+        offset, buried = self._offset(channel, sampled[first]), channel.sensors.location.buried
         readings = Readings(
             channel.sensors.places,
             sampled[first] - offset,
@@ -94,6 +92,11 @@ class SensedProblem(BodyProblem):
             inside=buried if buried is not None and buried.any() else None,
         )
         self.data = DataSet([readings], self._noise)
+
+    def _offset(self, channel: Channel, measured: Array) -> Array | float:
+        """The part of the readings that no source causes."""
+        offset = self._fitted(channel).baseline
+        return offset + np.mean(measured - offset) if self._relative else offset
 
     def _fitted(self, channel: Channel) -> Channel:
         """The one by which the plain misfit is computed."""

@@ -1,7 +1,7 @@
 """A problem as the pipeline takes it, and the defaults of its kind."""
 
-from collections.abc import Hashable, Sequence
-from typing import Any, Protocol, Self
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, Protocol, Self, runtime_checkable
 
 from soar_fenicsx.regularization.operator import Array, Space
 from soar_fenicsx.seam.kind import Kind
@@ -37,3 +37,17 @@ class Problem(Protocol):
 
     def traits(self) -> list[tuple[Space, Array]]:
         """Blocks that tell its equations from any others."""
+
+
+@runtime_checkable
+class Curved(Problem, Protocol):
+    """A problem whose equation may be nonlinear in the state. Then it shares its layout with none.
+
+    Its tangents are linear problems with the same readings, whose models are `Stateful`.
+    """
+
+    def first_tangent(self) -> Self | None:
+        """About the state that the readings suggest; None if the equation is linear."""
+
+    def next_tangent(self, source: Array, state: Mapping[str, Array]) -> Self | None:
+        """About an answer to this tangent; None if it holds there already."""

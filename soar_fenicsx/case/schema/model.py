@@ -40,6 +40,7 @@ class Uncertainty(Table):
     conductivity: NonNegative | None = None
     heat_capacity: NonNegative | None = None
     convection: NonNegative | None = None
+    emissivity: NonNegative | None = None
 
 
 class Boundary(Table):
@@ -48,4 +49,5 @@ class Boundary(Table):
     flux: Number | str | None = None
     convection: NonNegative | str | None = None
     ambient: Number | str | None = None
+    emissivity: Number | str | None = None
     absorbing: bool | None = None
