@@ -17,6 +17,13 @@ class Case(NamedTuple):
     problem: ParameterProblem
     truth: Callable[[np.ndarray], np.ndarray]
 
+    def error(self, change: np.ndarray) -> float:
+        """As `Result.error`, for a change from the first guess."""
+        support = self.problem.support
+        true = support.nodal("truth", self.truth)
+        sizes = support.l2.norm(np.column_stack([support.guess + change - true, true]))
+        return float(sizes[0] / sizes[1])
+
 
 def bump(x: np.ndarray, a: float, b: float, width: float) -> np.ndarray:
     return np.exp(-((x[0] - a) ** 2 + (x[1] - b) ** 2) / (2 * width**2))
