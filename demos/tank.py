@@ -16,15 +16,18 @@ import numpy as np
 import ufl
 from dolfinx import fem, mesh
 from matplotlib.image import imsave
+from scipy import ndimage
 from scipy.interpolate import LinearNDInterpolator
 from scipy.spatial import Delaunay
 from ufl import ds, dx, grad, inner
 
 from soar_fenicsx import ParameterProblem, Result, reconstruct, simulate
 
-PIXELS = 256
-RINGS = 20
-METAL = 1e3
+PIXELS, RINGS = 256, 20  # across an image, and of nodes in the mesh
+METAL = 1e3  # the conductance along an electrode, over that of the water
+NOISE, NOISE_SHARE = 0.003, 0.015  # volts, and a share of the reference, in a change of a reading
+FAINTEST, FOOT = 0.35, 0.3  # the lowest hill of p that is no ringing; the share where a hill ends
+SMALLEST = 200  # pixels: a speck of under 7 mm in radius is an artefact of an electrode
 comm = MPI.COMM_WORLD
 
 
@@ -74,10 +77,10 @@ def tank(folder: Path) -> ParameterProblem:
         values=0.0,
         bcs=[fem.dirichletbc(u.dtype.type(0), centre, states)],
     )
-    computed, measured = simulate(problem, 0.0), table(folder / "reference.csv")
-    water.value = np.nansum(computed * measured) / np.nansum(measured**2)
-    print(water.value, np.linalg.norm(computed/water.value-measured)/np.linalg.norm(measured))
-    return problem
+    computed, reference = simulate(problem, 0.0), table(folder / "reference.csv")
+    water.value = np.nansum(computed * reference) / np.nansum(reference**2)
+    sigma = np.hypot(NOISE, NOISE_SHARE * reference)
+    return problem.with_data(reference, reference=reference, sigma=sigma)
 
 
 def image(result: Result) -> np.ndarray:
@@ -87,3 +90,53 @@ def image(result: Result) -> np.ndarray:
     nodes = np.vstack(comm.allgather(own[: space.dofmap.index_map.size_local]))
     centres = (2 * np.arange(PIXELS) + 1) / PIXELS - 1
     return LinearNDInterpolator(nodes[:, :2], nodes[:, 2], 0.0)(*np.meshgrid(centres, -centres))
+
+
+def climbed(height: np.ndarray) -> np.ndarray:
+    """The summit that each pixel leads to, in strides that pass over small dips."""
+    order = height.argsort(axis=None)
+    ends = order[
+        ndimage.maximum_filter(order.argsort().reshape(height.shape), PIXELS // 12)
+    ].ravel()
+    while (ends != ends[ends]).any():
+        ends = ends[ends]
+    return ends
+
+
+def labels(p: np.ndarray) -> np.ndarray:
+    """Each hill or hollow becomes the piece of metal (2) or plastic (1) that has its effect.
+
+    A disk of contrast eᵖ disturbs a current as a perfect one of tanh(p/2) times its area does.
+    """
+    found, change = np.zeros(p.shape), p - np.median(p[p != 0] if p.any() else p)
+    for label, height in ((1, -change), (2, change)):
+        summits, height = climbed(height * (p != 0)), height.ravel()
+        for summit in np.unique(summits[height[summits] > FAINTEST]):
+            pixels = np.flatnonzero((summits == summit) & (height > FOOT * height[summit]))
+            if (area := int(np.tanh(height[pixels] / 2).sum())) >= SMALLEST:
+                found.flat[pixels[height[pixels].argsort()[-area:]]] = label
+    return found
+
+
+def layout(file: Path) -> tuple[bytes, int]:
+    """The heading and the number of rows."""
+    heading, *rows = file.read_bytes().strip().splitlines() or [b""]
+    return heading, len(rows)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description="Find the shapes in a water tank.")
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("-o", "--output", type=Path, default=Path("out/tank"))
+    folder, output = vars(parser.parse_args()).values()
+    if not (reference := folder / "reference.csv").is_file():
+        parser.error(f"{folder} has no reference.csv")
+    problem = tank(folder)
+    output.mkdir(parents=True, exist_ok=True)
+    for file in sorted(folder.glob("*.csv")):
+        if file != reference and layout(file) == layout(reference):
+            result = reconstruct(problem.with_data(table(file)), source_space="TV")
+            found = labels(image(result))
+            if comm.rank == 0:
+                imsave(output / f"{file.stem}.png", found, vmin=0, vmax=2, cmap="gray")
+                print(f"{file.stem}: {result.pde_solves} solves, misfit {result.misfit:.1%}")
