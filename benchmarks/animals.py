@@ -22,10 +22,11 @@ from animals_simulated import POWER, drawn_animal
 from harness import report, test_data
 
 import soar_fenicsx as soar
+from soar_fenicsx.case.schema.camera import Camera
 from soar_fenicsx.case.study import Study
 from soar_fenicsx.formats.camera.frames import read_frames
 from soar_fenicsx.formats.camera.pinhole import Pinhole
-from soar_fenicsx.formats.tables import read_light_data, write_csv
+from soar_fenicsx.formats.tables import LightTable, read_light_data, write_csv
 
 ANIMALS, MOUSE = test_data() / "animals", test_data() / "mouse"
 TRUTHS = {
@@ -35,7 +36,8 @@ TRUTHS = {
 }
 DRAWN = 40
 type Truth = list[tuple[list[float], float]]
-type Case = tuple[str, str, Callable[[], tuple[soar.BioluminescenceProblem, Truth]]]
+type Animal = tuple[soar.BioluminescenceProblem, Truth]
+type Case = tuple[str, str, Callable[[], Animal]]
 
 
 @dataclass(frozen=True)
@@ -88,12 +90,14 @@ def study(path: Path, *overrides: str) -> Study:
     return other
 
 
-def table(name: str):
+def table(name: str) -> LightTable:
     folder = ANIMALS if (ANIMALS / f"{name}.csv").exists() else MOUSE
     return read_light_data(folder / f"{name}.csv", 3, unit="mm")
 
 
-def mapped(name: str, change=lambda values: values, problem=None):
+def mapped(
+    name: str, change: Callable = np.asarray, problem: soar.BioluminescenceProblem | None = None
+) -> Animal:
     light, problem = table(name), problem or BASE.problems[0]
     return problem.with_data(change(light.values), points=light.points), TRUTHS[name.split("_")[0]]
 
@@ -109,7 +113,7 @@ def with_hot_readings(values: np.ndarray) -> np.ndarray:
     return values
 
 
-def added(strong: str, faint: str):
+def added(strong: str, faint: str) -> Animal:
     """At 100 : 1. A table lacks the patches that no photon reached."""
     tables = table(f"{strong}_all"), table(f"{faint}_all")
     points, rows = np.unique(np.vstack([t.points for t in tables]), axis=0, return_inverse=True)
@@ -119,7 +123,7 @@ def added(strong: str, faint: str):
     return BASE.problems[0].with_data(values, points=points), truth
 
 
-def as_muscle(name: str):
+def as_muscle(name: str) -> Animal:
     rows = [line.split(",") for line in (MOUSE / "optics.csv").read_text().splitlines()]
     muscle = {row[2]: row[3:] for row in rows if "muscle" in row[1]}
     lines = [",".join([*row[:3], *muscle.get(row[2], row[3:])]) for row in rows]
@@ -129,7 +133,7 @@ def as_muscle(name: str):
     return mapped(name, problem=MUSCLE[0])
 
 
-def filmed(name: str, change=lambda camera: camera):
+def filmed(name: str, change: Callable[[Camera], Camera] = lambda camera: camera) -> Animal:
     case = study(ANIMALS / f"{name}_camera.toml")
     case.case = case.case.model_copy(update={"camera": list(map(change, case.case.camera))})
     [frames] = case.measurements
@@ -139,7 +143,7 @@ def filmed(name: str, change=lambda camera: camera):
     return problem, TRUTHS[name]
 
 
-def by_landmarks(camera):
+def by_landmarks(camera: Camera) -> Camera:
     """Eight marks on the skin in place of the pose, each with an error of half a pixel."""
     file = ANIMALS / next(iter(camera.images.values()))
     pose, generator = camera.given("position", "look_at", "up", "pixel_size"), GENERATOR
@@ -154,12 +158,12 @@ def by_landmarks(camera):
     return type(camera)(**keys, landmarks=str(path))
 
 
-def shifted(by: list[float], camera):
+def shifted(by: list[float], camera: Camera) -> Camera:
     moved = {key: np.add(getattr(camera, key), by).tolist() for key in ("position", "look_at")}
     return camera.model_copy(update=moved)
 
 
-def drawn(index: int):
+def drawn(index: int) -> Animal:
     """Every second animal is seen only from the side that is nearer to its source."""
     problem = BASE.problems[0]
     position, points, upward, values = drawn_animal(problem.support, index)
@@ -194,7 +198,14 @@ def cases() -> Iterator[Case]:
 
 
 def judge(scores: dict[str, list[Score]]) -> None:
-    def check(groups: str, what: str, measure, limit: float, over=np.max, relation="<=") -> None:
+    def check(
+        groups: str,
+        what: str,
+        measure: Callable[[Score], float],
+        limit: float,
+        over: Callable = np.max,
+        relation: str = "<=",
+    ) -> None:
         if own := [score for group in groups.split() for score in scores.get(group, [])]:
             report(f"{groups}: {what}", over([measure(score) for score in own]), relation, limit)
 

@@ -5,6 +5,7 @@ import os
 import pickle
 import subprocess
 import tempfile
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -62,7 +63,9 @@ class Atlas:
         logs = logs + np.outer(np.linspace(-1, 1, 4), [generator.normal(0, 0.1), 0])
         return self.lit(position, self.optics * np.exp(logs), generator)
 
-    def lit(self, position: np.ndarray, optics: np.ndarray, generator) -> Animal:
+    def lit(
+        self, position: np.ndarray, optics: np.ndarray, generator: np.random.Generator
+    ) -> Animal:
         first, source = int(self._outside(position).argmin()), np.float32([*position, 0])
         faces = np.zeros((len(SPECTRUM), len(self.areas)))
         for band, tally in enumerate(faces):
@@ -102,7 +105,7 @@ def _choices(count: int = 4096) -> tuple[np.ndarray, np.ndarray]:
 
 
 @cache
-def _shine():
+def _shine() -> Callable[..., None]:
     with tempfile.TemporaryDirectory() as folder:
         flags = ["-O3", "-march=native", "-ffast-math", "-fPIC", "-c"]
         subprocess.run(["cc", *flags, HERE / "photons.c"], check=True, cwd=folder)

@@ -31,18 +31,22 @@ PAPER_LEVELS, PAPER_DRAWS = (0.001, 0.01, 0.05, 0.2), 50
 VECTORS = 100
 
 
-def least_errors(problems: Sequence[soar.SourceProblem], truth: Any, **options: Any) -> np.ndarray:
+def least_errors(
+    cases: Sequence[tuple[soar.SourceProblem, Any]], formulation: str = "ccbm"
+) -> np.ndarray:
     """The error of the best of SOAR's 50,000 iterates, for problems that share their operator."""
+    problems, truths = zip(*cases, strict=True)
     first = problems[0]
-    plan = make_plan(first, None, "none", options)
+    plan = make_plan(first, None, "none", {"formulation": formulation})
     problem = pose(first.model(problems, plan.work(first.data)), plan, Watch()).linear
     space, sources = GolubKahan(problem), problem.operator.sources
-    while not space.exhausted and space.right.size < VECTORS + 2 * len(problems):
+    while not space.exhausted and space.right.size < VECTORS + 3 * len(problems):
         space.grow()
-    projection, true = space.project(), first.support.nodal("truth", truth)[:, None]
+    projection = space.project()
+    true = np.column_stack([first.support.nodal("truth", truth) for truth in truths])
     goal = projection.axes.T @ sources.products(space.right.vectors, true)
     size = sources.inner(true, true)
-    unseen, state = size - np.sum(goal**2), projection.problem.start()
+    unseen, state = size - np.sum(goal**2, axis=0), projection.problem.start()
     ends = divide(projection.problem.data, projection.values[:, None])
     method, least = soar.SOAR().tuned(projection.values[0]), size
     while state.iteration < plan.max_iterations:
@@ -66,18 +70,23 @@ class Trial(NamedTuple):
     doubted: bool
 
 
-def trials(bodies: dict[str, Body], **options: Any) -> Iterator[Trial]:
-    """Each is solved by itself, with no noise stated."""
+def trials(bodies: dict[str, Body], formulation: str) -> Iterator[Trial]:
+    """Each is solved by itself, with no noise stated. Those of a survey share factorizations."""
     for name, body in bodies.items():
         random = generator(name, "noise")
         for survey in surveys(name, body):
-            for kind, (truth, exact) in survey.truths.items():
-                for level in random.choice(LEVELS, LEVELS_PER_SOURCE, replace=False):
-                    problem = survey.problem.with_data(noisy(exact, level, random))
-                    result = soar.reconstruct(problem, **options)
-                    ratio = result.error(truth) / least_errors([problem], truth, **options)[0]
-                    doubted = bool(result.doubts)
-                    yield Trial(name, survey.layout, kind, level, ratio, result.pde_solves, doubted)
+            draws = [
+                (kind, level, truth, survey.problem.with_data(noisy(exact, level, random)))
+                for kind, (truth, exact) in survey.truths.items()
+                for level in random.choice(LEVELS, LEVELS_PER_SOURCE, replace=False)
+            ]
+            # The weights of the boundary formulation follow the data, and so its operator does.
+            groups = [draws] if formulation == "ccbm" else [[draw] for draw in draws]
+            least = [least_errors([(p, t) for *_, t, p in group], formulation) for group in groups]
+            for (kind, level, truth, problem), best in zip(draws, np.hstack(least), strict=True):
+                result = soar.reconstruct(problem, formulation=formulation)
+                ratio, doubted = result.error(truth) / best, bool(result.doubts)
+                yield Trial(name, survey.layout, kind, level, ratio, result.pde_solves, doubted)
 
 
 def line(ratios: Sequence[float]) -> str:
@@ -108,7 +117,7 @@ def study(number: int) -> dict[str, np.ndarray]:
 
     def errors(problems: Sequence[soar.SourceProblem]) -> np.ndarray:
         chosen = [result.error(truth) for result in soar.reconstruct_batch(problems)]
-        return np.array([chosen, least_errors(problems, truth)])
+        return np.array([chosen, least_errors([(problem, truth) for problem in problems])])
 
     return {name: errors([exact.with_data(v) for v in values]) for name, values in sets.items()}
 
@@ -117,7 +126,7 @@ def main(cases: str = "held-out", formulation: str = "ccbm") -> None:
     warnings.simplefilter("ignore", soar.SoarWarning)
     if cases != "paper":
         bodies = {"held-out": HELD_OUT, "tuning": TUNING}[cases]
-        return summarize(list(trials(bodies, formulation=formulation)))
+        return summarize(list(trials(bodies, formulation)))
     print(f"example, noise: median error; the ratio's {', '.join(TARGETS)}")
     for number in SETTINGS:
         for name, (chosen, best) in study(number).items():

@@ -13,14 +13,13 @@ import dolfinx
 import numpy as np
 import scipy
 from harness import report, test_data
-from time_slabs import Slab
+from time_slabs import Slab, Sources
 
 import soar_fenicsx as soar
+from soar_fenicsx.regularization.operator import Array
 
-type Truth = Sequence[tuple[Sequence[float], Callable]]
 
-
-def score(name: str, problem: soar.TransientHeatProblem, truth: Truth) -> None:
+def score(name: str, problem: soar.TransientHeatProblem, truth: Sources) -> None:
     start, result = time.process_time(), soar.reconstruct(problem)
     seconds, course = time.process_time() - start, result.course
     print(f"{name}: {len(result.sources) - len(truth)} false, {seconds:.0f} s", *result.doubts)
@@ -54,9 +53,18 @@ def parts() -> None:
 
 
 def slabs() -> None:
-    """The true convection is 1.4 times the stated one, and conductivity and capacity are 3 % off."""
+    """The true convection is 1.4 times the stated one; conductivity and capacity are 3 % off."""
 
-    def run(name: str, slab: Slab, size: float, points, times, truth: Truth, gaps=0.0, **more):
+    def run(
+        name: str,
+        slab: Slab,
+        size: float,
+        points: Array,
+        times: Array,
+        truth: Sources,
+        gaps: float = 0.0,
+        **more: str,
+    ) -> None:
         conductivity = tuple(0.97 * k for k in slab.conductivity)
         true = slab.but(
             conductivity=conductivity, capacity=1.03 * slab.capacity, convection=14, width=0.8

@@ -1,13 +1,19 @@
 """A box that is cooled alike on all faces, and its temperatures by separation of variables."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any, Self
 
 from mpi4py import MPI
 
 import dolfinx
 import numpy as np
+from numpy.typing import ArrayLike
 
 import soar_fenicsx as soar
+from soar_fenicsx.regularization.operator import Array
+
+type Sources = Sequence[tuple[Sequence[float], Callable[[Array], Array]]]
 
 
 @dataclass(frozen=True)
@@ -21,14 +27,14 @@ class Slab:
     ambient: float = 20
     width: float = 0.5
 
-    def but(self, **changes):
+    def but(self, **changes: Any) -> Self:
         return replace(self, **changes)
 
-    def top(self, pitch):
+    def top(self, pitch: float) -> Array:
         axes = [np.arange(pitch / 2, side, pitch) for side in self.sides[:-1]]
         return np.stack(np.meshgrid(*axes, self.sides[-1]), axis=-1).reshape(-1, len(self.sides))
 
-    def spreading(self, points, centre, lags):
+    def spreading(self, points: Array, centre: Sequence[float], lags: Array) -> Array:
         """What a Gaussian of one joule leaves, with a row for each point."""
         product = 1 / self.capacity
         for x, at, side, k in zip(points.T, centre, self.sides, self.conductivity, strict=True):
@@ -44,7 +50,9 @@ class Slab:
             product = product * (modes[:-1] * shares @ np.exp(-np.outer(waves**2, spreads)))
         return product
 
-    def temperatures(self, points, times, sources, noise=0.0, seed=0):
+    def temperatures(
+        self, points: Array, times: Array, sources: Sources, noise: float = 0.0, seed: int = 0
+    ) -> Array:
         """Each source is a position, and its power as a function of time."""
         step = times[-1] / 3000
         lags, total = step * (np.arange(3000) + 0.5), self.ambient
@@ -53,7 +61,15 @@ class Slab:
             total += self.spreading(points, centre, lags) @ (step * power(earlier) * (earlier > 0))
         return np.random.default_rng(seed).normal(total, noise)
 
-    def problem(self, size, points, times, temperatures=0.0, comm=MPI.COMM_WORLD, **more):
+    def problem(
+        self,
+        size: float,
+        points: Array,
+        times: Array,
+        temperatures: ArrayLike = 0.0,
+        comm: MPI.Comm = MPI.COMM_WORLD,
+        **more: Any,
+    ) -> soar.TransientHeatProblem:
         make = dolfinx.mesh.create_rectangle if len(self.sides) == 2 else dolfinx.mesh.create_box
         corners = [np.zeros(len(self.sides)), np.array(self.sides, dtype=float)]
         stated = {

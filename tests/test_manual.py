@@ -46,6 +46,7 @@ def follow(page, folder):
     return printed
 
 
+@pytest.mark.slow
 def test_readme(tmp_path):
     assert "stopped automatically" in follow(ROOT / "README.md", tmp_path)
     assert load_result(tmp_path / "ball/out").summary["error"] < 0.05
@@ -78,9 +79,8 @@ def demo(name, folder, ranks=1):
     return done.stdout
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(n, marks=[pytest.mark.slow] * (n != "example1")) for n in ERRORS]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ERRORS)
 def test_demo(name, tmp_path):
     printed = demo(name, tmp_path, 2 if name in ("example1", "cube", "own_pde") else 1)
     assert max(map(float, re.findall(r"Relative L2 error: (\S+)", printed))) < ERRORS[name]

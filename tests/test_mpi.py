@@ -9,26 +9,20 @@ from launch import python
 HERE = Path(__file__).parent
 ON_THREE = "test_reference or test_ranks"
 ON_TWO = "adjoint or blocks or nearest or dropped or guise or bad_problems or separate_parts"
+CASES = {
+    "two": (2, "core", f"{ON_THREE} or {ON_TWO}"),
+    "three": (3, "core", ON_THREE),
+    "arguments": (2, "core/test_arguments.py", ""),
+    "conditions": (2, "heat/test_conditions.py", ""),
+    "thinning": (2, "plots/test_thinning.py", ""),
+    "solvers": (2, "core/test_solvers.py", "blocks_of_loads or takes_over"),
+    "time": (2, "time", "adjoint or second_order or ranks or refused"),
+}
 
 
-def slow(*arguments):
-    return pytest.param(*arguments, marks=pytest.mark.slow)
-
-
-@pytest.mark.parametrize(
-    "ranks, path, chosen",
-    # More ranks than cores crawl beside another test, so three run with the slow ones, alone.
-    [
-        (2, "core", f"{ON_THREE} or {ON_TWO}"),
-        slow(3, "core", ON_THREE),
-        slow(2, "core/test_arguments.py", ""),
-        slow(2, "heat/test_conditions.py", ""),
-        slow(2, "plots/test_thinning.py", ""),
-        slow(2, "core/test_solvers.py", "blocks_of_loads or takes_over"),
-        slow(2, "time", "adjoint or second_order or ranks or refused"),
-    ],
-    ids=["2", "3", "arguments", "conditions", "time"],
-)
+# Several ranks crawl beside another test, so these run with the slow ones, alone.
+@pytest.mark.slow
+@pytest.mark.parametrize("ranks, path, chosen", CASES.values(), ids=CASES)
 def test_under_mpirun(ranks, path, chosen):
     flags = ["-x", "-q", "-p", "no:cacheprovider", "-k", chosen]
     done = python("-m", "mpi4py", "-m", "pytest", *flags, HERE / path, ranks=ranks, timeout=500)

@@ -30,10 +30,10 @@ def create_mesh(comm: MPI.Comm, cells: Indices, points: Floats) -> tuple[Mesh, I
     own_points = lookup(points)
     owners = lookup.least(np.full(len(ids), comm.rank, dtype=np.int32))
     order = np.argsort(_along_curve(own_points) | (owners != comm.rank).astype(np.uint64) << 63)
-    local, owned = np.empty(len(ids), dtype=np.int32), np.count_nonzero(owners == comm.rank)
+    local, owned = np.empty(len(ids), dtype=np.int32), int(np.sum(owners == comm.rank))
     local[order] = np.arange(len(ids))
     unknown = np.iinfo(np.int64).max
-    numbers = lookup.least(np.where(local < owned, local + np.int64(offset(comm, owned)), unknown))
+    numbers = lookup.least(np.where(local < owned, np.int64(offset(comm, owned)) + local, unknown))
     nodes = IndexMap(comm, owned, numbers[order[owned:]], owners[order[owned:]], 1)
 
     corners = local[corners]

@@ -40,8 +40,8 @@ def _ball() -> MeshArrays:
 
 def _drawn(folder: Path) -> None:
     """Gmsh has global state, so it gets a process of its own."""
-    command = [sys.executable, "-P", Path(__file__).with_name("draw_part.py"), folder / "part.step"]
-    subprocess.run(command, capture_output=True, check=True)
+    script, part = Path(__file__).with_name("draw_part.py"), folder / "part.step"
+    subprocess.run([sys.executable, "-P", script, part], capture_output=True, check=True)
 
 
 def _tabulate(study: Study) -> None:

@@ -89,7 +89,7 @@ class Domain:
         function.x.scatter_forward()
         return function
 
-    def with_ghosts(self, values: Array) -> Array:
+    def with_ghosts(self, values: np.ndarray) -> Array:
         vector = dolfinx.la.vector(self.nodes, dtype=np.float64)
         vector.array[: self.owned] = values
         vector.scatter_forward()

@@ -11,6 +11,7 @@ import numpy as np
 
 from soar_fenicsx.pde import forms
 from soar_fenicsx.pde.body import Body
+from soar_fenicsx.pde.formulations import Boundary
 from soar_fenicsx.pde.matrices import Sparse
 from soar_fenicsx.pde.projection import Dependence
 from soar_fenicsx.pde.quadratic import QuadraticDomain
@@ -35,10 +36,10 @@ class Midpoints:
         # The basis functions of a tetrahedron's edges add up to more than one.
         self.volumes = shares[self.rows] / (1.2 if self.dimension == 3 else 1)
 
-    def extend(self, powers: Array) -> Array:
-        """As loads of the quadratic elements."""
-        loads = np.zeros((self._domain.owned, powers.shape[1]))
-        loads[self.rows] = powers
+    def extend(self, values: Array) -> Array:
+        """Powers, as loads of the quadratic elements."""
+        loads = np.zeros((self._domain.owned, values.shape[1]))
+        loads[self.rows] = values
         return loads
 
     def coarsened(self, powers: Array) -> Array:
@@ -52,7 +53,7 @@ class ReducedOnMidpoints(Reduced):
     def __init__(
         self,
         body: Body,
-        part: Levelled,
+        part: Levelled[Boundary],
         dependence: Dependence,
         table: Table,
         spreads: Mapping[str, float],
@@ -68,5 +69,5 @@ class ReducedOnMidpoints(Reduced):
         self.extend = nodes.extend
         del self._states
 
-    def _adjoints(self, part: Levelled, labels: Indices, span: slice) -> Array:
+    def _adjoints(self, part: Levelled[Boundary], labels: Indices, span: slice) -> Array:
         return self._states

@@ -90,7 +90,8 @@ class BlockMultigrid:
         matrix, rows = self._matrix, len(load)
         state, direction = (kernels.zeros(matrix.length, load) for _ in range(2))
         residual, (image, corrections) = load.copy(), self._blocks(load)
-        goal, energy = self._tolerance**2 * self._products(load, load)[1], np.inf
+        goal = self._tolerance**2 * self._products(load, load)[1]
+        energy = np.full_like(goal, np.inf)
         for iteration in range(1, _MOST_ITERATIONS + 1):
             self._cycle(residual, image, corrections)
             earlier, energy = energy, self._products(residual, corrections[0][0])[0]

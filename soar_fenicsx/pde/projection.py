@@ -16,6 +16,7 @@ from functools import partial
 import numpy as np
 import scipy
 
+from soar_fenicsx.pde.formulations import Boundary
 from soar_fenicsx.pde.pieces import Pieces
 from soar_fenicsx.pde.reference import Levelled
 from soar_fenicsx.regularization.krylov import Basis, combine
@@ -62,7 +63,7 @@ class Projection:
     """
 
     def __init__(
-        self, part: Levelled, equation: Dependence, labels: Indices, adjoints: Array
+        self, part: Levelled[Boundary], equation: Dependence, labels: Indices, adjoints: Array
     ) -> None:
         self._part, self._channel = part, part.residual.channel
         body, self._solve = self._channel.body, part.residual.solver.solve

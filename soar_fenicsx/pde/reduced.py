@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from soar_fenicsx.pde.body import Body
+from soar_fenicsx.pde.formulations import Boundary
 from soar_fenicsx.pde.projection import Dependence, Projection, jacobian
 from soar_fenicsx.pde.reference import Levelled
 from soar_fenicsx.regularization.operator import Array, Indices, divide
@@ -26,7 +27,7 @@ class Reduced:
     def __init__(
         self,
         body: Body,
-        parts: Sequence[Levelled],
+        parts: Sequence[Levelled[Boundary]],
         dependences: Sequence[Dependence],
         table: Table,
         spreads: Mapping[str, float],
@@ -43,7 +44,7 @@ class Reduced:
             for part, each, own, span in zip(parts, dependences, labels, self.spans, strict=True)
         ]
 
-    def _adjoints(self, part: Levelled, labels: Indices, span: slice) -> Array:
+    def _adjoints(self, part: Levelled[Boundary], labels: Indices, span: slice) -> Array:
         """W. The table holds it already, if a source may lie at any node."""
         table, residual = self.table, part.residual
         if self.region.domain is self.region.body:
@@ -67,7 +68,7 @@ class Reduced:
         return _Solved(self, logs)
 
 
-def adjoint_states(part: Levelled, labels: Indices, table: Table, span: slice) -> Array:
+def adjoint_states(part: Levelled[Boundary], labels: Indices, table: Table, span: slice) -> Array:
     """W, for the bins of one channel."""
     residual = part.residual
     members = labels[residual.sensors.rows, None] == np.arange(span.start, span.stop)

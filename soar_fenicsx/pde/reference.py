@@ -4,7 +4,7 @@ from soar_fenicsx.pde.formulations import Residual
 from soar_fenicsx.regularization.operator import Array, Operator, Space, divide
 
 
-class Levelled(Operator):
+class Levelled[R: Residual](Operator):
     """A residual, less the part that a common level of the readings would explain.
 
     Args:
@@ -12,7 +12,7 @@ class Levelled(Operator):
         balanced: The source counts without its mean, since a closed body can hold no other.
     """
 
-    def __init__(self, residual: Residual, relative: bool, balanced: bool) -> None:
+    def __init__(self, residual: R, relative: bool, balanced: bool) -> None:
         self.residual, self.sources, self.data = residual, residual.sources, residual.data
         ones = residual.sensors.space.zeros(1) + 1
         self._level = residual.right_side(ones) if relative else None

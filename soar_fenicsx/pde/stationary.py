@@ -145,7 +145,7 @@ class StationaryModel:
         return [self._boundary(index) for index in range(len(self.channels))]
 
     @cached_property
-    def _misfit(self) -> Stacked[Levelled]:
+    def _misfit(self) -> Stacked[Levelled[Boundary]]:
         return Stacked([self._levelled(boundary) for boundary in self._boundaries])
 
     @cached_property
@@ -161,7 +161,7 @@ class StationaryModel:
         each = zip(self._misfit.parts, self.channels, self._values, self._sourceless, strict=True)
         return stack([g1 + part.levelled(c.sensors.sample(u) - g1) for part, c, g1, u in each])
 
-    def _levelled(self, residual: Residual) -> Levelled:
+    def _levelled[R: Residual](self, residual: R) -> Levelled[R]:
         channel = residual.channel
         # A body that cannot leak takes any level as it is.
         relative = channel.relative and channel.leakage >= SINGULAR

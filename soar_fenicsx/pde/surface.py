@@ -158,7 +158,7 @@ class Surface:
         return Location(least, rows, self.nodes[facets[rows]], weights[rows])
 
     def _nearest_nodes(self, points: Array) -> tuple[Array, Indices, Indices]:
-        """Their distances, and a facet and its corner for each; inf where another rank's is near."""
+        """Their distances, and a facet and its corner for each; inf if another rank's is near."""
         _, first = np.unique(self.nodes, return_index=True)
         tree = scipy.spatial.KDTree(self.corners.reshape(-1, self.body.dimension)[first])
         # A search from afar is slow, and most points are far from most ranks.

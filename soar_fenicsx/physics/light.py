@@ -12,7 +12,8 @@ import numpy as np
 from dolfinx.mesh import Mesh, MeshTags
 from numpy.typing import ArrayLike
 
-from soar_fenicsx.errors import InputError, require_positive, warn
+from soar_fenicsx.errors import InputError, require_positive, suggest, warn
+from soar_fenicsx.formats.meshes.arrays import MILLIMETRES
 from soar_fenicsx.parallel import reduce, require_agreement, together
 from soar_fenicsx.pde.channel import Channel
 from soar_fenicsx.pde.equation import Equation
@@ -31,8 +32,6 @@ from soar_fenicsx.seam.kind import Kind
 from soar_fenicsx.seam.model import Model, Work
 from soar_fenicsx.seam.readings import DataSet, NoiseModel, Readings
 
-Unit = Literal["mm", "cm", "m"]
-MILLIMETRES = {"mm": 1.0, "cm": 10.0, "m": 1000.0}
 _MOST_POINTS = 20_000
 
 LIGHT = Kind(
@@ -105,17 +104,16 @@ class BioluminescenceProblem(BodyProblem):
         refractive_index: Values = 1.37,
         convention: Convention = "haskell",
         boundary_coefficient: float | None = None,
-        unit: Unit = "mm",
+        unit: str = "mm",
         region: Region | None = None,
         cell_tags: MeshTags | None = None,
         region_names: Mapping[int, str] | None = None,
         uncertainty: Mapping[str, float] | None = None,
     ) -> None:
-        if quantity not in ("exitance", "fluence") or unit not in MILLIMETRES or not bands:
-            raise InputError(
-                'quantity must be "exitance" or "fluence", unit "mm", "cm" or "m", and there must '
-                "be a band."
-            )
+        if quantity not in ("exitance", "fluence") or not bands:
+            raise InputError('quantity must be "exitance" or "fluence", and there must be a band.')
+        if unit not in MILLIMETRES:
+            raise InputError(f"Unknown unit {unit!r}. {suggest(str(unit), MILLIMETRES)}")
         require_positive(boundary_coefficient=boundary_coefficient)
         self._noise = NoiseModel(noise, noise_floor, systematic=True)
         self.quantity, self.unit = quantity, unit

@@ -38,8 +38,9 @@ def frames_figure(name: str, view: View, bands: Sequence[str], unit: str) -> Pic
     bar = figure.colorbar(image, ax=panels, label=unit, shrink=0.8, aspect=30)
     tick(bar.ax.yaxis)
     if isinstance(norm, AsinhNorm):
-        decades = np.arange(np.ceil(np.log10(norm.linear_width)), np.log10(norm.vmax))
-        bar.set_ticks([0, *10**decades], labels=["0", *map(number, 10**decades)])
+        decades = np.arange(np.ceil(np.log10(norm.linear_width)), np.log10(norm.vmax or 1.0))
+        ticks = (10.0**decades).tolist()
+        bar.set_ticks([0, *ticks], labels=["0", *map(number, ticks)])
     figure.suptitle(label(name, 70), x=0.02, ha="left", size=13, weight="bold")
     note = "; ".join(view.doubts) or "Blue: the mesh's outline. Green: the pixels that are used"
     note = textwrap.fill(f"{note[0].upper()}{note[1:]}.", int(12 * size[0]))

@@ -32,8 +32,8 @@ def powers_figure(names: Sequence[str], summaries: Sequence[captions.Summary]) -
     unit = summaries[0].get("power_unit")
     finish(axes, "Power of each source", "data set", with_unit("power", unit))
     steps = range(0, len(names), -(-len(names) // _MOST_NAMED))
-    slant = {"rotation": 35, "ha": "right"} if sum(len(names[k]) + 2 for k in steps) > 90 else {}
-    axes.set_xticks(steps, [label(names[step], 20) for step in steps], **slant)
+    slant, side = (35, "right") if sum(len(names[k]) + 2 for k in steps) > 90 else (0, "center")
+    axes.set_xticks(steps, [label(names[step], 20) for step in steps], rotation=slant, ha=side)
     notes = {
         "Bars: 90% intervals.": any(s["power_interval"] for t in shown for s in t.values()),
         "Hollow: not to be trusted.": not trusted.all(),

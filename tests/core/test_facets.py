@@ -106,7 +106,10 @@ def test_a_run_makes_no_facets_or_edges_of_the_whole_mesh(tmp_path):
 @pytest.mark.parametrize("name", ["cube", "disk"])
 def test_boundary_nodes_are_placed_as_a_search_would_place_them(name):
     surface = Surface(body := Domain(MESHES[name]()))
-    for location in (surface.locate_nodes(surface.all_points), surface.locate(surface.all_points, 0.1)):
+    for location in (
+        surface.locate_nodes(surface.all_points),
+        surface.locate(surface.all_points, 0.1),
+    ):
         sensors = Sensors(surface, surface.all_points, location)
         assert (sensors.gather(sensors.sample(body.points)) == surface.all_points).all()
         assert sensors.nodal.all() and not location.distances.any()

@@ -46,7 +46,7 @@ def test_adjoint_of_a_form_that_is_not_self_adjoint(name, solver):
 
 def test_the_check_catches_a_wrong_adjoint():
     part, _ = formulation(square(form=windy))
-    part.solver.symmetric = True
+    part.residual.solver.symmetric = True
     assert not examine(part).passed
 
 
@@ -152,7 +152,7 @@ def test_computed_constant_bounds_sampled_noise_and_is_not_slack(name):
     rule = soar.Morozov(delta=1e3)
     c0 = soar.reconstruct(problem, stop=rule, formulation=name).settings["c0"]
     part, _ = formulation(problem, formulation=name)
-    sensors, generator = part.sensors, np.random.default_rng(0)
+    sensors, generator = part.residual.sensors, np.random.default_rng(0)
     patterns = [
         generator.uniform(-1, 1, (len(sensors.points), 20)),
         np.ones((len(sensors.points), 1)),

@@ -82,7 +82,11 @@ def test_a_step_to_where_there_is_no_state_is_shortened(fast):
     assert extremes(result)[0] > -0.1 and result.misfit < (0.005 if fast else 0.3)
 
 
-@pytest.mark.parametrize("options", [{}, {"source_space": "L2"}, {"fast": False}], ids=str)
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"source_space": "L2"}, pytest.param({"fast": False}, marks=pytest.mark.slow)],
+    ids=str,
+)
 def test_bounds_hold(options):
     result = soar.reconstruct(measured("diffusion"), lower=1.0, upper=1.8, **options)
     low, high = extremes(result)

@@ -21,6 +21,7 @@ def test_our_copy_of_the_tables(shared):
             assert value == (text if isinstance(value, str) else float(text) if text else None)
 
 
+@pytest.mark.slow
 def test_reproduce(tmp_path):
     done = command("reproduce", "-o", tmp_path, "--json")
     assert done.returncode == 0, done.stderr
@@ -34,6 +35,7 @@ def test_reproduce(tmp_path):
     assert len(list(tmp_path.glob("*.png"))) == 6
 
 
+@pytest.mark.slow
 def test_50000_iterations_in_60_solves():
     problem, truth = soar.paper_example(1, noise=2**-15)
     method, rule = (

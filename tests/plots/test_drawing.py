@@ -88,7 +88,8 @@ def test_a_crash_of_the_renderer_warns_once_and_costs_no_file(
     with pytest.warns(SoarWarning, match="apt-get install") as caught:
         written = plots.draw(folder)
     assert len(caught) == 1
-    assert written == [folder / name for name in FILES if name not in ("field.png", "fitted.png")]
+    absent = ("field.png", "fitted.png", "course.png", "traces.png")
+    assert written == [folder / name for name in FILES if name not in absent]
     red, _, blue = pixels((folder / "source.png").read_bytes())[:, :800].T
     assert (red > blue + 40).sum() > 100
     assert capfd.readouterr() == ("", "")

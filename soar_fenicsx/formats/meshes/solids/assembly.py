@@ -89,6 +89,7 @@ def mesh_parts(
     unit = stated and (unit or stated)
     size = edge_length(_volume(body, unit), 3, size, CELLS)
     made = None if any(isinstance(part, Closed) for part in parts) else _mesh_cad(parts, size, unit)
+    solids: Sequence[str | None]
     solids, faces = (body.solids, body.faces) if isinstance(body, Cad) else ([None], [])
     if made is None:
         closed = [_closed(part, size, unit) for part in parts]
