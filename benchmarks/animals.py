@@ -34,7 +34,8 @@ TRUTHS = {
     for folder in (ANIMALS, MOUSE)
     for name, sources in json.loads((folder / "truth.json").read_text()).items()
 }
-DRAWN = 40
+# The seeds. Those below 40 served to choose the constants of the intervals and the doubts.
+DRAWN = range(40, 80)
 type Truth = list[tuple[list[float], float]]
 type Animal = tuple[soar.BioluminescenceProblem, Truth]
 type Case = tuple[str, str, Callable[[], Animal]]
@@ -193,7 +194,7 @@ def cases() -> Iterator[Case]:
         yield "wrong", f"{name}_shifted", partial(filmed, name, partial(shifted, by))
     for name in ("kidney_all", "abdomen_top", "brain_top"):
         yield "wrong", f"{name}_muscle", partial(as_muscle, name)
-    for index in range(DRAWN):
+    for index in DRAWN:
         yield "drawn", f"drawn{index}", partial(drawn, index)
 
 
@@ -230,6 +231,8 @@ def judge(scores: dict[str, list[Score]]) -> None:
     check("single pair", "worst error of the power", excess, 0.1)
     check("drawn", "positions covered", lambda score: score.position_covered, 0.8, np.mean, ">=")
     check("drawn", "powers covered", lambda score: score.power_covered, 0.8, np.mean, ">=")
+    check("drawn", "trusted", lambda score: score.trusted, 0.8, np.mean, ">=")
+    check("drawn", "median mm", error, 0.4, np.median)
     check("drawn", "median radius in mm", lambda score: score.radii[0] or math.inf, 1, np.median)
 
     def misleads(score: Score) -> bool:

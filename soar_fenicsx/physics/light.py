@@ -43,7 +43,7 @@ LIGHT = Kind(
     plateau=0.15,  # later steps only sharpen the hills
     # How Monte Carlo light differs from diffusion with the same optics; a wrong model leaves more.
     errors=Errors(
-        smooth=0.02, rough=0.01, floor=1e-4, power=0.03, tolerated=0.1, robust=True, offsets=True
+        smooth=0.02, rough=0.01, floor=1e-4, power=0.03, tolerated=0.15, robust=True, offsets=True
     ),
 )
 

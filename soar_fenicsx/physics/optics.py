@@ -2,6 +2,7 @@
 
 The logarithm of μa has a part for the whole animal, a part for each tissue, and a tilt across the
 bands; that of μs′ has the first two. Each band also has a gain, for the spectrum and the filters.
+One more factor is that of μa in D = 1/(3 (μa + μs′)), which transport theory puts at 0.2 to 0.6.
 """
 
 from collections.abc import Mapping, Sequence
@@ -20,6 +21,8 @@ from soar_fenicsx.regularization.operator import Array
 SPREADS = {"mua": 0.4, "musp": 0.2, "gain": 0.03}
 # The spreads of a tissue's μa, of the tilt, and of a tissue's μs′, over those of the whole animal.
 _TISSUE_MUA, _TILT, _TISSUE_MUSP = 0.625, 0.25, 0.5
+# That of the factor of μa in D, likewise: by default, 0.2 is two standard deviations away.
+_IN_DIFFUSION = 2.0
 # With more labels than this, the smallest tissues share their factors.
 _MOST_TISSUES = 32
 
@@ -66,6 +69,7 @@ class UncertainOptics:
             "mua": mua,
             "musp": musp,
             "mua tilt": _TILT * mua * tilted,
+            "share of mua in D": _IN_DIFFUSION * mua,
             **{f"mua in {name}": _TISSUE_MUA * mua * varied for name in tissues},
             **{f"musp in {name}": _TISSUE_MUSP * musp * varied for name in tissues},
             **{f"gain {name}".strip(): gain for name in _distinct(self.bands)},
@@ -93,9 +97,10 @@ class UncertainOptics:
 def _factors(band: int, tilt: float, absorbed: Array, logs: np.ndarray) -> np.ndarray:
     """`absorbed` is each tissue's μa/(μa + μs′)."""
     count = len(absorbed)
-    mua, musp, slope, muas, musps, gains = np.split(logs, np.cumsum([1, 1, 1, count, count]), -1)
+    parts = np.split(logs, np.cumsum([1, 1, 1, 1, count, count]), -1)
+    mua, musp, slope, share, muas, musps, gains = parts
     absorption, scattering = np.exp(mua + tilt * slope + muas), np.exp(musp + musps)
-    diffusion = 1 / (absorbed * absorption + (1 - absorbed) * scattering)
+    diffusion = 1 / (np.exp(share) * absorbed * absorption + (1 - absorbed) * scattering)
     gain = np.exp(gains[..., band : band + 1])
     return np.concatenate([diffusion, absorption, np.ones_like(gain), gain], axis=-1)
 

@@ -12,6 +12,8 @@ from soar_fenicsx.seam.compact import Errors
 _LENGTH = 0.4
 # Its modes carry all but this share of its variance at any bin, or are this many.
 _LEFT, _MOST_MODES = 0.05, 96
+# Beyond this share of the signal, it would pass for a source that is missing or misplaced.
+_MOST_SMOOTH = 0.1
 _STEPS = 6
 # A few sensors may read alike by chance, so errors follow at least this share of the signal.
 _LEAST_CONTRAST = 0.03
@@ -119,8 +121,8 @@ class Covariance:
 
     def matched(self, residual: Array) -> "Covariance":
         """With the levels under which a residual is most likely (MacKay's iteration)."""
-        # Without a limit, the smooth error would pass for any source that is still missing.
-        current, most = self, [np.inf] * 3 + [(self.errors.tolerated / self.errors.smooth) ** 2]
+        smooth = min(self.errors.tolerated, _MOST_SMOOTH) / self.errors.smooth
+        current, most = self, [np.inf] * 3 + [smooth**2]
         for _ in range(_STEPS):
             levels = np.clip(current.levels * current._demands(residual), 1.0, most)
             if np.allclose(levels, current.levels, rtol=0.03):

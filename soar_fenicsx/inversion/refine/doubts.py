@@ -12,6 +12,8 @@ from soar_fenicsx.results.record import Source
 
 # Of 50 coefficients drawn from their priors, one is this many deviations off once in 300 fits.
 _FAR = 4.0
+# A model's own error pushes the coefficients that the data hardly see, so each counts as half seen.
+_LEAST_SEEN = 0.5
 # The like for all of them together.
 _UNLIKELY = 1e-4
 # More wild readings than this share are no accidents.
@@ -51,7 +53,7 @@ def _far_coefficient(fit: Fit) -> str | None:
     seen = 1 - fit.deviate_spreads**2
     if not len(seen):
         return None
-    scores = abs(fit.deviates) / np.sqrt(np.maximum(seen, 0.1))
+    scores = abs(fit.deviates) / np.sqrt(np.maximum(seen, _LEAST_SEEN))
     chance = scipy.special.chdtrc(max(seen.sum(), 1), fit.deviates @ fit.deviates)
     far = scores.max() > _FAR or chance < _UNLIKELY
     return list(fit.task.model.spreads)[scores.argmax()] if far else None

@@ -17,14 +17,23 @@ _LEVEL, HALF_WIDTH = 0.9, 1.645
 _MESH_ERROR = 0.07
 
 
-def sources(fit: Fit, position_error: float) -> list[Source]:
-    return [_source(fit, index, position_error) for index in range(len(fit.spots))]
+def sources(fit: Fit, data: DataSet) -> list[Source]:
+    return [_source(fit, index, data) for index in range(len(fit.spots))]
 
 
-def _source(fit: Fit, index: int, position_error: float) -> Source:
+def _source(fit: Fit, index: int, data: DataSet) -> Source:
+    """A residual shows only those errors of the model that no source imitates.
+
+    As large a one is allowed for that looks like more power, or like a move: a signal changes by
+    about its own size as its source moves by the distance to the readings.
+    """
     task, spot, power = fit.task, fit.spots[index], float(fit.powers[index])
-    place, amplitudes = fit.indices(index)
-    variances = np.linalg.eigvalsh(fit.posterior[place, place]) + (_MESH_ERROR * spot.spacing) ** 2
+    (place, amplitudes), hidden = fit.indices(index), task.covariance.model_error
+    depth = min(
+        np.linalg.norm(r.places.points - spot.position, axis=1).min() for r in data.channels
+    )
+    scatter = math.hypot(_MESH_ERROR * spot.spacing, hidden * depth)
+    variances = np.linalg.eigvalsh(fit.posterior[place, place]) + scatter**2
     weights = task.course.weights
     spread = np.sqrt(weights @ fit.posterior[amplitudes, amplitudes] @ weights) / power
     return Source(
@@ -32,8 +41,8 @@ def _source(fit: Fit, index: int, position_error: float) -> Source:
         power=power,
         extent=spot.extent,
         tissue=task.support.region_at(spot.position),
-        position_uncertainty=float(np.hypot(_radius(variances), position_error)),
-        power_interval=_interval(power, math.hypot(spread, task.covariance.errors.power)),
+        position_uncertainty=float(np.hypot(_radius(variances), data.position_error)),
+        power_interval=_interval(power, math.hypot(spread, hidden, task.covariance.errors.power)),
     )
 
 

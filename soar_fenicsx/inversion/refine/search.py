@@ -19,6 +19,9 @@ from soar_fenicsx.regularization.operator import Array, divide
 PRICE = 30.0
 # Below this share of the total power, each factor of ten costs that once more.
 _FAINT = 0.01
+# A model's error next to a source looks like a split. So two sources pay up to this share of the
+# price more, as the cosine of their signals rises through that range. Simulated mice chose both.
+_TWIN_PRICE, _TWINS = 0.7, (0.3, 0.6)
 # More sources than this are a field.
 MOST_SOURCES = 8
 # A change is fitted in full only if its linearization gains this share of the price. That falls
@@ -42,9 +45,9 @@ def matched(fit: Fit) -> Fit:
 
 def score(fit: Fit, price: float = PRICE) -> float:
     """−2 log evidence, up to a constant. A course pays again for the freedom that it uses."""
-    complexity = (
-        price * _surcharge(fit.powers / (fit.powers.sum() or 1.0)).sum() + fit.roughness_cost
-    )
+    count = _surcharge(fit.powers / (fit.powers.sum() or 1.0)).sum()
+    count += np.interp(_likenesses(fit), _TWINS, (0, _TWIN_PRICE)).sum()
+    complexity = price * count + fit.roughness_cost
     return fit.cost + fit.task.covariance.log_determinant + complexity
 
 
@@ -147,12 +150,10 @@ def _merged(fit: Fit) -> Iterator[list[Spot]]:
     """The two spots whose responses are most alike, as one of the same second moment."""
     if len(fit.spots) < 2:
         return
-    signals = _signals(fit)
-    units = divide(signals, np.linalg.norm(signals, axis=0))
-    pairs = combinations(range(len(fit.spots)), 2)
-    pair = max(pairs, key=lambda pair: units[:, pair[0]] @ units[:, pair[1]])
-    if units[:, pair[0]] @ units[:, pair[1]] < _ALIKE:
+    likenesses = _likenesses(fit)
+    if likenesses.max() < _ALIKE:
         return
+    pair = list(combinations(range(len(fit.spots)), 2))[likenesses.argmax()]
     spots, shares = [fit.spots[index] for index in pair], fit.powers[list(pair)] + 1e-300
     centre = np.average([spot.position for spot in spots], axis=0, weights=shares)
     squares = [s.width**2 + np.mean((s.position - centre) ** 2) for s in spots]
@@ -164,6 +165,13 @@ def _without_weakest(fit: Fit) -> Iterator[list[Spot]]:
     squares = np.sum(_signals(fit) ** 2, axis=0)
     if squares.min(initial=np.inf) < _NEEDED * PRICE:
         yield [spot for index, spot in enumerate(fit.spots) if index != squares.argmin()]
+
+
+def _likenesses(fit: Fit) -> Array:
+    """The cosine of the signals of each pair of sources."""
+    signals = _signals(fit)
+    units = divide(signals, np.linalg.norm(signals, axis=0))
+    return (units.T @ units)[np.triu_indices(len(fit.spots), 1)]
 
 
 def _signals(fit: Fit) -> Array:

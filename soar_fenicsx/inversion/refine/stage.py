@@ -58,7 +58,7 @@ def _as_spots(
     model: Model, field: SourceField, found: Explanation, reasons: list[str], plan: Plan
 ) -> Findings:
     fit, support, data = found.fit, model.support, model.data[0]
-    sources, power = intervals.sources(fit, data.position_error), float(fit.powers.sum())
+    sources, power = intervals.sources(fit, data), float(fit.powers.sum())
     density, limit = fit.density, visibility.limit_beside_spots(fit.task)
     if isinstance(fit.task.model, Finer):
         nodes = fit.task.model.nodes
