@@ -17,7 +17,7 @@ from scipy.spatial import KDTree
 import soar_fenicsx as soar
 from soar_fenicsx.case.study import Study
 from soar_fenicsx.formats.tables import write_csv
-from soar_fenicsx.physics.simulation import spot
+from soar_fenicsx.seam.spots import spot
 
 warnings.simplefilter("ignore", soar.SoarWarning)
 mouse, comm, generator = test_data() / "mouse", MPI.COMM_SELF, np.random.default_rng(0)

@@ -3,13 +3,16 @@
 import math
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 from typing import get_args
 
+import numpy as np
 import pytest
 from launch import python
+from matplotlib.image import imread
 
 from soar_fenicsx import load_result
 from soar_fenicsx.case.schema import Case
@@ -22,6 +25,10 @@ ERRORS = {
     "own_method": 0.04,
     "own_rule": 0.04,
     "own_pde": 0.05,
+    "pulse": 0.08,
+    "wave": 0.08,
+    "diffusion": 0.13,
+    "corrosion": 0.25,
 }
 
 
@@ -73,6 +80,34 @@ def test_the_page_on_heat(tmp_path):
     assert (tmp_path / "plate/check/camera_1.png").exists()
 
 
+@pytest.mark.slow
+def test_the_page_on_time(tmp_path):
+    follow(ROOT / "docs/time.md", tmp_path)
+    cell, water = (load_result(tmp_path / name / "out").summary for name in ("cell", "water"))
+    [short] = cell["sources"]
+    assert math.dist(short["position"], (31, 12, 4.5)) < 0.3 and cell["trusted"]
+    assert water["error"] < 0.05 and water["trusted"]
+
+
+@pytest.mark.slow
+def test_the_page_on_nonlinear_problems(tmp_path):
+    assert float(follow(ROOT / "docs/nonlinear.md", tmp_path)) < 0.1
+
+
+@pytest.mark.slow
+def test_demo_of_a_tank(shared, tmp_path):
+    data = shared / "measured/eit"
+    for name in ("electrodes", "injections", "measurements", "reference", "training_2"):
+        shutil.copyfile(data / f"{name}.csv", tmp_path / f"{name}.csv")
+    done = python(ROOT / "demos/tank.py", tmp_path, "-o", tmp_path / "out")
+    assert done.returncode == 0, done.stderr
+    found, true = (
+        np.rint(2 * imread(folder / "training_2.png").reshape(256, 256, -1)[..., 0])
+        for folder in (tmp_path / "out", data)
+    )
+    assert np.sum((found == true) & (true > 0)) > 0.7 * np.sum((found > 0) | (true > 0))
+
+
 def demo(name, folder, ranks=1):
     done = python(ROOT / f"demos/{name}.py", ranks=ranks, cwd=folder)
     assert done.returncode == 0 and "FAILED" not in done.stdout, done.stderr
@@ -82,7 +117,7 @@ def demo(name, folder, ranks=1):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ERRORS)
 def test_demo(name, tmp_path):
-    printed = demo(name, tmp_path, 2 if name in ("example1", "cube", "own_pde") else 1)
+    printed = demo(name, tmp_path, 1 if name in ("example2", "own_method", "own_rule") else 2)
     assert max(map(float, re.findall(r"Relative L2 error: (\S+)", printed))) < ERRORS[name]
 
 

@@ -154,7 +154,10 @@ def inspect(
 @app.command()
 def example(
     name: Annotated[
-        str, typer.Argument(metavar="NAME", help="example1, example2, ball, mouse or heat.")
+        str,
+        typer.Argument(
+            metavar="NAME", help="example1, example2, ball, mouse, heat, short or wave."
+        ),
     ],
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to write.")],
     quiet: Quiet = False,

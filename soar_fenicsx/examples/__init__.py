@@ -1,4 +1,4 @@
-"""Ready-made cases: the paper's two, a ball, a mouse phantom and a hot part."""
+"""Ready-made cases: the paper's two, a ball, a mouse phantom, two hot parts and a wave."""
 
 import shutil
 import subprocess
@@ -44,6 +44,10 @@ def _drawn(folder: Path) -> None:
     subprocess.run([sys.executable, "-P", script, part], capture_output=True, check=True)
 
 
+def _stated(folder: Path) -> None:
+    """The case file has the body's shape."""
+
+
 def _tabulate(study: Study) -> None:
     write_csv(study.folder / "data.csv", simulated(study))
 
@@ -55,6 +59,8 @@ _EXAMPLES: dict[str, tuple[Callable[[Path], None], Callable[[Study], None]]] = {
     "ball": (_meshed(_ball), _tabulate),
     "mouse": (_meshed(mouse_mesh), photograph_light),
     "heat": (_drawn, photograph_heat),
+    "short": (_stated, _tabulate),
+    "wave": (_stated, _tabulate),
 }
 
 
@@ -71,7 +77,7 @@ def write_example(
     """Write a body, its data and a case file. Collective.
 
     Args:
-        name: "example1", "example2", "ball", "mouse" or "heat".
+        name: "example1", "example2", "ball", "mouse", "heat", "short" or "wave".
     """
     if name not in _EXAMPLES:
         raise InputError(f"There is no example '{name}'. {suggest(name, _EXAMPLES)}")

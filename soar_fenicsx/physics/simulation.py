@@ -10,9 +10,6 @@ from soar_fenicsx.pde.sampling import Values
 from soar_fenicsx.physics.base import BodyProblem
 from soar_fenicsx.physics.parameter import ParameterProblem
 from soar_fenicsx.regularization.operator import Array
-from soar_fenicsx.seam.spots import spot
-
-__all__ = ["perturbed", "simulate", "spot"]
 
 Distribution = Literal["normal", "uniform"]
 

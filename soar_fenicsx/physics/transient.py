@@ -33,18 +33,21 @@ from soar_fenicsx.seam.kind import Kind
 from soar_fenicsx.seam.model import Work
 from soar_fenicsx.seam.readings import NoiseModel
 
+# A mesh errs most in the first faint rise of a reading: by about this share of the highest one.
+_EARLY_ERROR = 1e-3
 PARABOLIC = replace(
     ELLIPTIC,
     name="parabolic",
     options={"formulation": "boundary"},
     advice="Check the permissible region, the coefficients, the course and the units.",
+    errors=replace(ELLIPTIC.errors, floor=_EARLY_ERROR),
 )
 TRANSIENT_HEAT = replace(
     HEAT,
     advice="Check the conductivity, the heat capacity, the boundary conditions, the course, the "
     "time at which it starts, and the units.",
     # Early readings show a camera's offset, which is far larger than its noise.
-    errors=replace(HEAT.errors, offsets=True),
+    errors=replace(HEAT.errors, floor=_EARLY_ERROR, offsets=True),
 )
 # A judgement: a density and a specific heat are each known to a few per cent.
 SPREADS = conduction.SPREADS | {"heat_capacity": 0.05}

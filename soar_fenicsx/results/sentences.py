@@ -41,23 +41,29 @@ def findings(summary: Mapping[str, Any]) -> list[str]:
     """A few lines: how the run went, what it found, and any doubts."""
     settings, noise, sources = summary["settings"], summary["noise"], summary["sources"]
     stated = f", {noise['stated']:.2%} stated or assumed" if noise["stated"] else ""
+    unit = f" {summary['power_unit']}" if summary.get("power_unit") else ""
     lines = [
         f"{settings['method']} on {settings['formulation']}: {summary['iterations']:,} iterations, "
         f"{summary['pde_solves']:,} PDE solves, {why_stopped(summary)}",
         f"Misfit {summary['misfit']:.2%}; noise {noise['inferred']:.2%} inferred{stated}",
-        *[f"Total power {summary['total_power']:.4g}"] * ("unknown" not in summary),
-        *(f"  {n}. {_source(source)}" for n, source in enumerate(sources[:_MOST_LISTED], 1)),
+        *[f"Total power {summary['total_power']:.4g}{unit}"] * ("unknown" not in summary),
+        *(f"  {n}. {_source(each, unit)}" for n, each in enumerate(sources[:_MOST_LISTED], 1)),
     ]
     if len(sources) > _MOST_LISTED:
         lines.append(f"  and {len(sources) - _MOST_LISTED} weaker sources")
     lines += seen_times(summary)
+    if (peak := summary.get("peak")) and summary.get("field_unit"):
+        place = ", ".join(f"{x:.4g}" for x in peak["position"])
+        value = f"{peak['value']:.4g} {summary['field_unit']}"
+        lines.append(f"Highest {summary['data']['quantity']} {value} at ({place})")
     if "error" in summary:
         lines.append(f"Relative L2 error against the true source {summary['error']:.4f}")
     if (blind := summary["blind"]) and blind["share"] >= 0.01:
         worst = [region(name) for name, share in blind["tissues"].items() if share > 0.5][:5]
         lines.append(
-            f"The data cannot see a source of power {blind['power']:.2g} in {blind['share']:.0%} "
-            "of the permissible region" + (f", and in most of {', '.join(worst)}" if worst else "")
+            f"The data cannot see a source of power {blind['power']:.2g}{unit} in "
+            f"{blind['share']:.0%} of the permissible region"
+            + (f", and in most of {', '.join(worst)}" if worst else "")
         )
     return lines + [f"Do not trust this result: {doubt}" for doubt in summary["doubts"]]
 
@@ -77,7 +83,7 @@ def region(name: str) -> str:
     return f"region {name}" if name.isdigit() else name
 
 
-def _source(source: Mapping[str, Any]) -> str:
+def _source(source: Mapping[str, Any], unit: str) -> str:
     scale = max(source["extent"], 1e-300)
     # Digits far below the source's own width are noise.
     place = ", ".join(f"{round(x / scale, 6) * scale + 0:.4g}" for x in source["position"])
@@ -86,7 +92,7 @@ def _source(source: Mapping[str, Any]) -> str:
         text += f" ± {source['position_uncertainty']:.2g}"
     if source["tissue"]:
         text += f" in {region(source['tissue'])}"
-    text += f", power {source['power']:.4g}"
+    text += f", power {source['power']:.4g}{unit}"
     if source["power_interval"]:
         text += " ({:.3g} to {:.3g})".format(*source["power_interval"])
     return f"{text}, extent {source['extent']:.2g}"

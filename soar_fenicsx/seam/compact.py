@@ -84,6 +84,10 @@ class Table:
         places = self.labels, np.arange(len(self.labels))
         return scipy.sparse.csr_array((1 / self.counts[self.labels], places))
 
+    def repeats(self) -> Array:
+        """A column for each set of sensors that several bins read, with 1 at those bins."""
+        return np.zeros((len(self.counts), 0))
+
     def means(self, readings: Array) -> Array:
         """From a row for each reading to a row for each bin."""
         return self._averaging @ readings

@@ -5,39 +5,11 @@ import math
 
 import numpy as np
 import pytest
-from bodies import comm
 from launch import soar as command
+from rods import glow
 
 import soar_fenicsx as soar
-from soar_fenicsx.case.distribution import distribute
-from soar_fenicsx.formats.meshes import Ball, Cylinder, mesh_shape
-from soar_fenicsx.physics.simulation import spot
-
-BANDS = [
-    soar.Band(mua={1: 0.08, 2: 0.03}, musp=1.1, weight=0.6),
-    soar.Band(mua={1: 0.03, 2: 0.008}, musp=1.0, weight=0.4),
-]
-
-
-@pytest.fixture(scope="module")
-def rod():
-    """A cylinder with an organ, seen at scattered points a little off its side."""
-    from soar_fenicsx.case.geometry import Geometry
-
-    shape, organs = Cylinder((0, 0, 0), (0, 0, 36), 8), {"organ": Ball((2, 0, 10), 4)}
-    geometry = Geometry(
-        loaded := distribute(comm, lambda: mesh_shape(shape, organs, 1.25)), loaded.cell_labels > 0
-    )
-    angle, height = np.random.default_rng(0).uniform([0, 0], [2 * np.pi, 36], (1500, 2)).T
-    points = np.column_stack([8.1 * np.cos(angle), 8.1 * np.sin(angle), height])
-    tissues = {"cell_tags": geometry.cell_tags(), "region_names": geometry.label_names}
-    return soar.BioluminescenceProblem(
-        loaded.mesh, bands=BANDS, points=points, values=np.zeros((1500, 2)), **tissues
-    )
-
-
-def glow(rod, *spots, noise=0.05, width=None):
-    return soar.simulate(rod, sum(spot(rod.support, *s, width) for s in spots), noise=noise)
+from soar_fenicsx.seam.spots import spot
 
 
 def test_two_sources_with_gaps_and_zeros(rod):

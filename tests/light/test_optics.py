@@ -10,7 +10,7 @@ from soar_fenicsx.case.simulating import simulated
 from soar_fenicsx.case.study import Study
 from soar_fenicsx.formats.meshes import Ball, mesh_shape
 from soar_fenicsx.physics.reflection import boundary_coefficient
-from soar_fenicsx.physics.simulation import spot
+from soar_fenicsx.seam.spots import spot
 
 DISK = """
 [mesh]

@@ -12,7 +12,7 @@ from scipy.optimize import brentq
 
 import soar_fenicsx as soar
 from soar_fenicsx import BoundaryCondition
-from soar_fenicsx.physics.simulation import spot
+from soar_fenicsx.seam.spots import spot
 
 SIGMA, ZERO, SIDE = 5.670374419e-8, 273.15, 40.0
 AT, POWER = (27.0, 16.0), 1300.0

@@ -6,6 +6,7 @@ import numpy as np
 
 from soar_fenicsx.inversion.refine.fitting import Fit
 from soar_fenicsx.inversion.refine.intervals import HALF_WIDTH
+from soar_fenicsx.inversion.refine.lumps import lumps
 from soar_fenicsx.regularization.operator import Array
 from soar_fenicsx.results.record import Columns, Source
 
@@ -25,16 +26,14 @@ def known_courses(times: Array, factors: Array, sources: Sequence[Source]) -> Co
 
 def fitted_courses(fit: Fit) -> Columns:
     """If each has its own."""
-    rows = []
-    for index, powers in enumerate(fit.amplitudes):
-        place = fit.indices(index)[1]
-        spreads = np.hypot(
-            np.sqrt(np.diag(fit.posterior)[place]), fit.task.covariance.errors.power * powers
-        )
+    rows, designs = [], np.split(fit.design, len(fit.spots), axis=1)
+    for lump in lumps(fit):
+        powers, variances = lump.amplitudes, np.diag(lump.covariances()[1])
+        spreads = np.hypot(np.sqrt(variances), fit.task.covariance.errors.power * powers)
         # A smooth course passes for known even where the data are silent. What they would not
         # notice there, over a step and its two neighbours, is as uncertain.
         near = abs(np.subtract.outer(*[np.arange(len(powers))] * 2)) <= 1
-        signals = np.linalg.norm(np.split(fit.design, len(fit.spots), axis=1)[index] @ near, axis=0)
+        signals = np.linalg.norm(lump.mean(designs) @ near, axis=0)
         reach = HALF_WIDTH * np.maximum(spreads, 1 / np.maximum(signals, 1e-6 * signals.max()))
         seen = reach < _SEEN * (powers - reach).max()
         rows.append((powers, (powers - reach).clip(0), powers + reach, seen.astype(np.int64)))

@@ -1,5 +1,6 @@
 """Reasons not to trust compact sources, or not to take them for the answer at all."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -7,6 +8,7 @@ import scipy
 
 from soar_fenicsx.inversion.refine.explain import Explanation
 from soar_fenicsx.inversion.refine.fitting import Fit
+from soar_fenicsx.inversion.refine.lumps import Lump, lumps
 from soar_fenicsx.inversion.refine.search import score
 from soar_fenicsx.results.record import Source
 
@@ -70,18 +72,30 @@ def answer_doubts(found: Explanation, sources: Sequence[Source]) -> Iterator[str
                 f"The data hardly fix source {number}: other noise could move it by {radius:.2g}, "
                 f"and its power from {low:.2g} to {high:.2g}. {more}"
             )
-    if not found.settled:
+    if found.circled or (found.earlier and not _within(found.earlier, sources)):
         yield f"The sources kept moving as they were fitted. {more}"
     for rival in found.rivals:
         if score(rival) < score(fit) + _NARROW_LEAD and _differs(rival, sources):
             yield (
-                f"The data are explained about as well by {len(rival.spots)} source(s) as by "
+                f"The data are explained about as well by {len(lumps(rival))} source(s) as by "
                 f"{len(sources)}, so other noise could change their number. {more}"
             )
             break
 
 
+def _within(other: Fit, sources: Sequence[Source]) -> bool:
+    """Whether another fit has the same sources, to within their intervals."""
+    theirs = lumps(other)
+
+    def holds(source: Source, lump: Lump) -> bool:
+        low, high = source.power_interval or (0, 0)
+        near = math.dist(source.position, lump.position) < (source.position_uncertainty or 0)
+        return near and low < lump.power < high
+
+    return len(theirs) == len(sources) and all(any(holds(s, t) for t in theirs) for s in sources)
+
+
 def _differs(rival: Fit, sources: Sequence[Source]) -> bool:
     """Whether the rival has another number of sources that matter."""
     least = _MATTERS * sum(source.power for source in sources)
-    return int(np.sum(rival.powers > least)) != sum(source.power > least for source in sources)
+    return sum(each.power > least for each in lumps(rival)) != sum(s.power > least for s in sources)

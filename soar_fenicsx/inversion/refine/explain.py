@@ -43,13 +43,14 @@ _TOUCHING = 1.5
 
 @dataclass(frozen=True)
 class Explanation:
-    """A fit with its strongest source first, and how it stands.
+    """A fit, and how it stands.
 
     Attributes:
         rivals: The best fits with a source fewer and a source more, where those were tried.
         readings: What it predicts for each, with the offsets.
         offsets: That of each channel.
-        settled: Whether the rounds came to an end by themselves.
+        circled: Whether sources were added and taken away again and again.
+        earlier: The fit before the last round, unless the rounds came to an end by themselves.
     """
 
     fit: Fit
@@ -57,7 +58,8 @@ class Explanation:
     readings: Array
     offsets: Array
     screened: Screened
-    settled: bool
+    circled: bool
+    earlier: Fit | None
 
     @property
     def compact(self) -> bool:
@@ -91,13 +93,12 @@ def explain(
         since_change = since_change + 1 if fit is fitted else 0
         if since_change == _PATIENCE or (since_change and not moved):
             break
-    fit = fit.among(np.argsort(-fit.powers, kind="stable"))
     offsets = fit.task.covariance.offsets(fit.residual)
     readings = fit.response.readings(fit.loads, fit.amplitudes)
     readings += offsets[fit.task.covariance.channels][table.labels]
     rivals = [rival for rival in (poorer, fuller) if rival]
-    settled = bool(since_change and not moved and regrets < _MOST_REGRETS)
-    return Explanation(fit, rivals, readings, offsets, screened, settled)
+    earlier = None if since_change and not moved else start
+    return Explanation(fit, rivals, readings, offsets, screened, regrets >= _MOST_REGRETS, earlier)
 
 
 def _is_diffuse(fit: Fit) -> bool:
@@ -129,7 +130,8 @@ def _nothing(
         table.means(screened.variances) / table.counts,
         abs(bins - model.at(none).background),
         channels,
-        smooth_modes(places, support.radius),
+        # What a mesh gets wrong at a sensor it gets wrong at all times, so that never averages out.
+        np.hstack([smooth_modes(places, support.radius), table.repeats()]),
         np.array([1, errors.rough**-2, 1, 1]),
     )
     visibility = table.visibility(covariance.deviations)

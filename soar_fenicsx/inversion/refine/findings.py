@@ -25,7 +25,7 @@ class Findings:
         summary: Further entries for the summary, ready for JSON.
         wild: The readings that were set aside.
         state: u on the body with the fitted coefficients, if there are any.
-        fit: If the sources are compact; with them in the order of `sources`.
+        fit: If the sources are compact.
     """
 
     source: Array

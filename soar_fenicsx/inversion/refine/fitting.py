@@ -112,6 +112,18 @@ class Fit:
         return self._responses @ self.amplitudes.ravel()
 
     @cached_property
+    def signals(self) -> Array:
+        """The whitened bins of each spot."""
+        design = self.design.reshape(len(self.design), *self.amplitudes.shape)
+        return np.einsum("bsq,sq->bs", design, self.amplitudes)
+
+    @cached_property
+    def likeness(self) -> Array:
+        """The cosine of each two of those."""
+        units = divide(self.signals, np.linalg.norm(self.signals, axis=0))
+        return units.T @ units
+
+    @cached_property
     def residual(self) -> Array:
         return self.task.bins - self.response.background - self.signal
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from soar_fenicsx.inversion.refine.explain import Explanation
 from soar_fenicsx.inversion.refine.fitting import Fit
+from soar_fenicsx.inversion.refine.lumps import Lump, lumps
 from soar_fenicsx.regularization.operator import Array
 from soar_fenicsx.results.record import Source
 from soar_fenicsx.seam.readings import DataSet
@@ -18,29 +19,28 @@ _MESH_ERROR = 0.07
 
 
 def sources(fit: Fit, data: DataSet) -> list[Source]:
-    return [_source(fit, index, data) for index in range(len(fit.spots))]
+    return [_source(lump, data) for lump in lumps(fit)]
 
 
-def _source(fit: Fit, index: int, data: DataSet) -> Source:
+def _source(lump: Lump, data: DataSet) -> Source:
     """A residual shows only those errors of the model that no source imitates.
 
     As large a one is allowed for that looks like more power, or like a move: a signal changes by
     about its own size as its source moves by the distance to the readings.
     """
-    task, spot, power = fit.task, fit.spots[index], float(fit.powers[index])
-    (place, amplitudes), hidden = fit.indices(index), task.covariance.model_error
-    depth = min(
-        np.linalg.norm(r.places.points - spot.position, axis=1).min() for r in data.channels
+    task, position, power = lump.fit.task, lump.position, lump.power
+    (of_position, of_amplitudes), hidden = lump.covariances(), task.covariance.model_error
+    depth = min(np.linalg.norm(r.places.points - position, axis=1).min() for r in data.channels)
+    spacing = lump.mean([spot.spacing for spot in lump.fit.spots])
+    variances = (
+        np.linalg.eigvalsh(of_position) + math.hypot(_MESH_ERROR * spacing, hidden * depth) ** 2
     )
-    scatter = math.hypot(_MESH_ERROR * spot.spacing, hidden * depth)
-    variances = np.linalg.eigvalsh(fit.posterior[place, place]) + scatter**2
-    weights = task.course.weights
-    spread = np.sqrt(weights @ fit.posterior[amplitudes, amplitudes] @ weights) / power
+    spread = np.sqrt(task.course.weights @ of_amplitudes @ task.course.weights) / power
     return Source(
-        position=tuple(spot.position.tolist()),
+        position=tuple(position.tolist()),
         power=power,
-        extent=spot.extent,
-        tissue=task.support.region_at(spot.position),
+        extent=lump.extent,
+        tissue=task.support.region_at(position),
         position_uncertainty=float(np.hypot(_radius(variances), data.position_error)),
         power_interval=_interval(power, math.hypot(spread, hidden, task.covariance.errors.power)),
     )

@@ -46,7 +46,7 @@ def matched(fit: Fit) -> Fit:
 def score(fit: Fit, price: float = PRICE) -> float:
     """−2 log evidence, up to a constant. A course pays again for the freedom that it uses."""
     count = _surcharge(fit.powers / (fit.powers.sum() or 1.0)).sum()
-    count += np.interp(_likenesses(fit), _TWINS, (0, _TWIN_PRICE)).sum()
+    count += np.interp(np.triu(fit.likeness, 1), _TWINS, (0, _TWIN_PRICE)).sum()
     complexity = price * count + fit.roughness_cost
     return fit.cost + fit.task.covariance.log_determinant + complexity
 
@@ -150,10 +150,9 @@ def _merged(fit: Fit) -> Iterator[list[Spot]]:
     """The two spots whose responses are most alike, as one of the same second moment."""
     if len(fit.spots) < 2:
         return
-    likenesses = _likenesses(fit)
-    if likenesses.max() < _ALIKE:
+    pair = max(combinations(range(len(fit.spots)), 2), key=lambda pair: fit.likeness[pair])
+    if fit.likeness[pair] < _ALIKE:
         return
-    pair = list(combinations(range(len(fit.spots)), 2))[likenesses.argmax()]
     spots, shares = [fit.spots[index] for index in pair], fit.powers[list(pair)] + 1e-300
     centre = np.average([spot.position for spot in spots], axis=0, weights=shares)
     squares = [s.width**2 + np.mean((s.position - centre) ** 2) for s in spots]
@@ -162,19 +161,6 @@ def _merged(fit: Fit) -> Iterator[list[Spot]]:
 
 
 def _without_weakest(fit: Fit) -> Iterator[list[Spot]]:
-    squares = np.sum(_signals(fit) ** 2, axis=0)
+    squares = np.sum(fit.signals**2, axis=0)
     if squares.min(initial=np.inf) < _NEEDED * PRICE:
         yield [spot for index, spot in enumerate(fit.spots) if index != squares.argmin()]
-
-
-def _likenesses(fit: Fit) -> Array:
-    """The cosine of the signals of each pair of sources."""
-    signals = _signals(fit)
-    units = divide(signals, np.linalg.norm(signals, axis=0))
-    return (units.T @ units)[np.triu_indices(len(fit.spots), 1)]
-
-
-def _signals(fit: Fit) -> Array:
-    """The whitened bins of each source."""
-    design = fit.design.reshape(len(fit.design), *fit.amplitudes.shape)
-    return np.einsum("bsq,sq->bs", design, fit.amplitudes)

@@ -87,6 +87,9 @@ class TableInTime(Table):
     patch: Indices
     shares: Array
 
+    def repeats(self) -> Array:
+        return np.eye(self.patch.max() + 1)[self.patch]
+
     def by_step(self, loads: Loads) -> Array:
         """With the axes (bin, shape, step of the course)."""
         rows = np.unique(loads.indices)
