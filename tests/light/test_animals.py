@@ -73,7 +73,7 @@ def test_a_second_source_is_found(rod, animal, other, power):
 
 
 def test_a_source_that_is_not_round_stays_one(rod, animal):
-    light = glow(animal, ((4, 1, 18.5), 1.0), ((4, 1, 21.5), 1.0), noise=0.005, width=1.3)
+    light = glow(animal, ((4, 1, 18.8), 1.0), ((4, 1, 21.2), 1.0), noise=0.02, width=1.3)
     [found] = soar.reconstruct(rod.with_data(light)).sources
     assert holds(found, (4, 1, 20), 2) and found.extent > 2
 

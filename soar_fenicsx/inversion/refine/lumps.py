@@ -10,8 +10,8 @@ from soar_fenicsx.inversion.refine.fitting import Fit
 from soar_fenicsx.regularization.operator import Array, Indices
 from soar_fenicsx.seam.compact import Finer
 
-# Spots join within the sum of their extents, and within this many edges of the mesh: its error
-# around one source can look like several.
+# Within the sum of their widths, spots have no dip between them. They also join within this many
+# edges of the mesh, whose error around one source can look like several.
 _RESOLVED = 1.5
 
 
@@ -60,9 +60,9 @@ def lumps(fit: Fit) -> list[Lump]:
     """The strongest first."""
     if not fit.spots:
         return []
-    places, extents = np.array([s.position for s in fit.spots]), [s.extent for s in fit.spots]
+    places, widths = np.array([s.position for s in fit.spots]), [s.width for s in fit.spots]
     edges = np.array([s.spacing for s in fit.spots]) * (1 + isinstance(fit.task.model, Finer))
-    reach = np.maximum(np.add.outer(extents, extents), _RESOLVED * edges)
+    reach = np.maximum(np.add.outer(widths, widths), _RESOLVED * edges)
     joined = np.linalg.norm(places[:, None] - places, axis=2) < reach
     count, labels = scipy.sparse.csgraph.connected_components(joined, directed=False)
     found = [Lump(fit, np.flatnonzero(labels == label)) for label in range(count)]
