@@ -67,7 +67,7 @@ class Setup[Table](ABC):
         for problem, each in zip(problems, measurements, strict=True):
             problem.data = replace(problem.data, **each.notes)
             problem.order = getattr(each.table, "order", None)
-            problem.power_unit = getattr(each.table, "power_unit", None) or problem.power_unit
+            problem.power_unit = getattr(each.table, "power_unit", problem.power_unit)
         return problems
 
     def common(self) -> dict[str, Any]:

@@ -72,7 +72,8 @@ class BioluminescenceProblem(BodyProblem):
         mesh: Triangles or tetrahedra.
         bands: The optics and the weight w of each band. D = 1/(3 (μa + μs′)).
         points: Where the light was measured, shape (count, dimension), the same on every rank.
-        values: The light, shape (count, bands); NaN or masked where it is missing.
+        values: The light, shape (count, bands); NaN or masked where it is missing. Powers are
+            named photons/s, as if it were in photons/s for each square of the unit of length.
         quantity: Whether that is the exitance Φ/(2A) or the fluence Φ.
         sigma: Standard deviations of the values; they add to the noise model.
         noise: The relative error of data and model.
@@ -89,6 +90,7 @@ class BioluminescenceProblem(BodyProblem):
     """
 
     kind = LIGHT
+    power_unit = "photons/s"
 
     def __init__(
         self,

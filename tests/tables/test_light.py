@@ -122,7 +122,7 @@ def test_refusals(read, text, message):
         ("Units: W/m²\nx,y,600nm", 1e-6, "W"),
         ("x,y,signal (counts/cm^2)", 0.01, "counts"),
         ("x,y,signal (counts)", 1, None),
-        ("x,y,600nm", 1, None),
+        ("x,y,600nm", 1, "photons/s"),
     ],
 )
 def test_units_of_light(read, header, value, power):

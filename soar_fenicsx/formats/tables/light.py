@@ -51,7 +51,7 @@ class LightTable:
         bands: Keys as from `band_key`, by wavelength; `("",)` if the table names no wavelength.
         values: Shape (m, bands), NaN in gaps. No point and no band is all gaps.
         sigma: The standard deviations of the values, if the table has them.
-        power_unit: One of `POWERS`, if the headings say that the values are it per area.
+        power_unit: One of `POWERS`, of which the values are a density; the first if none is stated.
         order: If the points were sorted, `points[order]` is in the order of the file.
     """
 
@@ -154,7 +154,7 @@ def _exitance(
             "Lambertian surface."
         )
         values, sigma = np.pi * values, None if sigma is None else np.pi * sigma
-    return values, sigma, densities.get(density)
+    return values, sigma, densities.get(density) if given[0] else POWERS[0]
 
 
 def _with_slashes(column: Column) -> Column:
