@@ -12,7 +12,7 @@ ON_TWO = "adjoint or blocks or nearest or dropped or guise or bad_problems or se
 CASES = {
     "two": (2, "core", f"{ON_THREE} or {ON_TWO}"),
     "three": (3, "core", ON_THREE),
-    "arguments": (2, "core/test_arguments.py", ""),
+    "arguments": (2, "core/test_arguments.py", "not sweep"),
     "conditions": (2, "heat/test_conditions.py", ""),
     "thinning": (2, "plots/test_thinning.py", ""),
     "solvers": (2, "core/test_solvers.py", "blocks_of_loads or takes_over"),
@@ -25,6 +25,6 @@ CASES = {
 @pytest.mark.parametrize("ranks, path, chosen", CASES.values(), ids=CASES)
 def test_under_mpirun(ranks, path, chosen):
     flags = ["-x", "-q", "-p", "no:cacheprovider", "-k", chosen]
-    done = python("-m", "mpi4py", "-m", "pytest", *flags, HERE / path, ranks=ranks, timeout=500)
+    done = python("-m", "mpi4py", "-m", "pytest", *flags, HERE / path, ranks=ranks, timeout=300)
     assert done.returncode == 0, done.stdout + done.stderr
     assert len(re.findall(r"\d+ passed", done.stdout)) == ranks

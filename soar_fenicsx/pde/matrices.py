@@ -19,6 +19,7 @@ from soar_fenicsx.runtime.forms import compile_form
 from soar_fenicsx.seam.support import Graph
 
 COMPLEX = np.issubdtype(PETSc.ScalarType, np.complexfloating)
+_PINNED: dict[int, PETSc.Comm] = {}
 
 
 class Rows(NamedTuple):
@@ -39,6 +40,10 @@ class Rows(NamedTuple):
 
 def free_dropped(comm: MPI.Comm) -> None:
     """Destroy the PETSc objects whose owners are gone. On several ranks that takes them all."""
+    # PETSc frees its copy of a communicator with the last object on it, and Python may drop that on
+    # one rank before another. Only that rank would then ask for a new copy, and wait for ever.
+    if (handle := comm.py2f()) not in _PINNED:
+        _PINNED[handle] = PETSc.Comm(comm).duplicate()
     PETSc.garbage_cleanup(comm)
 
 

@@ -38,7 +38,7 @@ def test_a_solve_draws_its_result_quietly(tmp_path):
     run = soar("solve", tmp_path / "case.toml", "-o", tmp_path / "out", "--quiet")
     assert (run.returncode, run.stdout, run.stderr) == (0, "", "")
     drawn = {file.name for file in (tmp_path / "out").iterdir()} & set(FILES)
-    assert drawn == {"source.png", "history.png", "fit.png", "report.html"}
+    assert drawn == {"source.png", "field.png", "history.png", "fit.png", "report.html"}
     assert "The source explains the data" in (tmp_path / "out/report.html").read_text()
     panels = source_sheet(read_record(tmp_path / "out")).rows[0]
     assert [panel.title for panel in panels] == ["Reconstructed", "True"]
