@@ -19,7 +19,7 @@ from soar_fenicsx.runtime.forms import compile_form
 from soar_fenicsx.seam.support import Graph
 
 COMPLEX = np.issubdtype(PETSc.ScalarType, np.complexfloating)
-_PINNED: dict[int, PETSc.Comm] = {}
+_PINNED: set[int] = set()
 
 
 class Rows(NamedTuple):
@@ -43,7 +43,8 @@ def free_dropped(comm: MPI.Comm) -> None:
     # PETSc frees its copy of a communicator with the last object on it, and Python may drop that on
     # one rank before another. Only that rank would then ask for a new copy, and wait for ever.
     if (handle := comm.py2f()) not in _PINNED:
-        _PINNED[handle] = PETSc.Comm(comm).duplicate()
+        _PINNED.add(handle)
+        PETSc.Vec().create(comm).incRef()  # It lasts until PETSc itself ends.
     PETSc.garbage_cleanup(comm)
 
 
