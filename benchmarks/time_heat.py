@@ -1,4 +1,4 @@
-"""A source in a diffusing slab, filmed from above:  FOLDER FRAMES data | ours | plain ERROR
+"""A source in a diffusing slab, filmed from above:  FOLDER FRAMES data | ours [STEPS] | plain ERROR
 
 The plain way is a DOLFINx loop of implicit steps, one for each frame, with its adjoint inside CGLS.
 It reuses one factorization, and the true error stops it, at no cost.
@@ -93,7 +93,9 @@ if mode == "data":
     exact = soar.simulate(stated(CELLS * [3, 3, 4] // 2, 0.0), truth)
     np.save(DATA, np.random.default_rng(0).normal(exact, 0.01 * exact.max()))
 elif mode == "ours":
-    result = soar.reconstruct(stated(CELLS, np.load(DATA)))
+    cgls = {"method": soar.CGLS(), "stop": "none", "fast": False}
+    options = cgls | {"max_iterations": int(sys.argv[4])} if sys.argv[4:] else {}
+    result = soar.reconstruct(stated(CELLS, np.load(DATA)), **options)
     print(json.dumps({"error": result.error(truth), "solves": result.pde_solves}))
 else:
     print(json.dumps(plain(float(sys.argv[4]))))

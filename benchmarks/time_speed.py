@@ -3,7 +3,6 @@
 import sys
 import tempfile
 from functools import partial
-from itertools import count
 
 from harness import HERE, in_turns, report, run
 
@@ -15,30 +14,37 @@ def heat() -> None:
         script = partial(run, HERE / "time_heat.py", folder, cores=1, OMP_NUM_THREADS="1")
         for frames in (FRAMES, 10 * FRAMES):
             script(frames, "data")
-        error = script(FRAMES, "ours").output["error"]
+        [ours] = in_turns({"our defaults": partial(script, FRAMES, "ours")}, 1)
+        [plain] = in_turns({"plain": partial(script, FRAMES, "plain", ours.output["error"])}, 1)
         contenders = {
-            "ours": partial(script, FRAMES, "ours"),
-            "plain": partial(script, FRAMES, "plain", error),
-            "ten times the frames": partial(script, 10 * FRAMES, "ours"),
+            f"our CGLS, {frames} frames": partial(
+                script, frames, "ours", plain.output["iterations"]
+            )
+            for frames in (FRAMES, 10 * FRAMES)
         }
-        ours, plain, longer = in_turns(contenders, 3)
-    report("heat, times faster than the plain loop", plain.seconds / ours.seconds, ">=", 10)
-    report("time of ten times the frames", longer.seconds / ours.seconds, "<=", 10)
+        equal, longer = in_turns(contenders, 1)
+    report("our error over the plain one", equal.output["error"] / plain.output["error"], "<=", 1)
+    report("heat, times faster at equal error", plain.seconds / equal.seconds, ">=", 10)
+    report("with our defaults", plain.seconds / ours.seconds, ">=", 10)
+    report("time of ten times the frames", longer.seconds / equal.seconds, "<=", 10)
 
 
 def waves() -> None:
     script = partial(run, HERE / "time_waves.py", cores=1, OMP_NUM_THREADS="1")
-    goal = script("ours").output["error"]
-    # LSQR is told the fewest iterations that reach our error, which it could not know.
-    fewest = next(n for n in count(1) if n == 8 or script("plain", n).output["error"] <= goal)
+    # Both are told how many iterations to take, which they could not know.
+    goal, best = min((script("plain", n).output["error"], n) for n in (2, 3, 4))
+    fewest = next(n for n in range(2, 9) if script("ours", n).output["error"] <= goal)
     contenders = {
-        "ours": partial(script, "ours"),
-        f"{fewest} steps of LSQR": partial(script, "plain", fewest),
+        f"{best} steps of LSQR": partial(script, "plain", best),
+        f"{fewest} of our CGLS": partial(script, "ours", fewest),
+        "our defaults": partial(script, "ours"),
         "three iterations": partial(script, "steps", 1),
         "ten times the steps": partial(script, "steps", 10),
     }
-    ours, plain, short, long = in_turns(contenders, 3)
-    report("waves, times faster than the plain loop", plain.seconds / ours.seconds, ">=", 1)
+    plain, equal, defaults, short, long = in_turns(contenders, 3)
+    report("waves, times faster at equal error", plain.seconds / equal.seconds, ">=", 1)
+    report("with our defaults", plain.seconds / defaults.seconds, ">=", 1)
+    report("solving alone", plain.output["seconds"] / equal.output["seconds"], ">=", 1)
     ratio = long.output["seconds"] / short.output["seconds"]
     report("solving time of ten times the steps", ratio, "<=", 11)
 

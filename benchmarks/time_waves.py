@@ -1,4 +1,4 @@
-"""The photoacoustic phantom of SOAR_TEST_DATA:  ours | steps LENGTH | plain ITERATIONS
+"""The photoacoustic phantom of SOAR_TEST_DATA:  ours [ITERATIONS] | steps LENGTH | plain ITERATIONS
 
 The plain way is Gmsh, scikit-fem, and a leapfrog loop in SciPy inside LSQR.
 `steps` times three iterations on a record that is so many times as long.
@@ -6,6 +6,8 @@ The plain way is Gmsh, scikit-fem, and a leapfrog loop in SciPy inside LSQR.
 
 import json
 import sys
+import time
+import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -26,10 +28,11 @@ def scorer(nodes: np.ndarray) -> Callable[[np.ndarray], float]:
     return error
 
 
-def ours() -> dict[str, float]:
+def ours(iterations: int = 0) -> dict[str, float]:
     import soar_fenicsx as soar
 
-    result = soar.reconstruct(soar.load_case(FOLDER / "case.toml"))
+    fixed = {"method": soar.CGLS(), "stop": "none", "max_iterations": iterations, "fast": False}
+    result = soar.reconstruct(soar.load_case(FOLDER / "case.toml"), **fixed if iterations else {})
     error = scorer(result.source.function_space.tabulate_dof_coordinates()[:, :2])
     return {"error": error(result.source.x.array), "seconds": result.timings["solve"]}
 
@@ -90,9 +93,11 @@ def plain(iterations: int) -> dict[str, float]:
 
     shape, error = (traces.size, inner.sum()), scorer(points[inner])
     operator = scipy.sparse.linalg.LinearOperator(shape, forward, adjoint, dtype=float)
+    start = time.perf_counter()
     found = scipy.sparse.linalg.lsqr(operator, traces.ravel(), iter_lim=iterations)[0]
-    return {"error": error(found)}
+    return {"seconds": time.perf_counter() - start, "error": error(found)}
 
 
+warnings.simplefilter("ignore")
 mode, *numbers = sys.argv[1:]
 print(json.dumps({"ours": ours, "steps": steps, "plain": plain}[mode](*map(int, numbers))))
