@@ -60,10 +60,15 @@ def lumps(fit: Fit) -> list[Lump]:
     """The strongest first."""
     if not fit.spots:
         return []
-    places, widths = np.array([s.position for s in fit.spots]), [s.width for s in fit.spots]
-    edges = np.array([s.spacing for s in fit.spots]) * (1 + isinstance(fit.task.model, Finer))
-    reach = np.maximum(np.add.outer(widths, widths), _RESOLVED * edges)
-    joined = np.linalg.norm(places[:, None] - places, axis=2) < reach
-    count, labels = scipy.sparse.csgraph.connected_components(joined, directed=False)
+    count, labels = scipy.sparse.csgraph.connected_components(joined(fit), directed=False)
     found = [Lump(fit, np.flatnonzero(labels == label)) for label in range(count)]
     return sorted(found, key=lambda lump: -lump.power)
+
+
+def joined(fit: Fit) -> np.ndarray:
+    """For each two spots, whether they run into each other."""
+    places = np.reshape([s.position for s in fit.spots], (-1, fit.task.support.dimension))
+    widths = [s.width for s in fit.spots]
+    edges = np.array([s.spacing for s in fit.spots]) * (1 + isinstance(fit.task.model, Finer))
+    reach = np.maximum(np.add.outer(widths, widths), _RESOLVED * np.maximum.outer(edges, edges))
+    return np.linalg.norm(places[:, None] - places, axis=2) < reach

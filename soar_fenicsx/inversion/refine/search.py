@@ -10,6 +10,7 @@ import numpy as np
 
 from soar_fenicsx.inversion.refine.descent import settle
 from soar_fenicsx.inversion.refine.fitting import Fit
+from soar_fenicsx.inversion.refine.lumps import joined
 from soar_fenicsx.inversion.refine.spots import Spot, loads, spot_at
 from soar_fenicsx.parallel import reduce
 from soar_fenicsx.regularization.operator import Array, divide
@@ -46,7 +47,7 @@ def matched(fit: Fit) -> Fit:
 def score(fit: Fit, price: float = PRICE) -> float:
     """−2 log evidence, up to a constant. A course pays again for the freedom that it uses."""
     count = _surcharge(fit.powers / (fit.powers.sum() or 1.0)).sum()
-    count += np.interp(np.triu(fit.likeness, 1), _TWINS, (0, _TWIN_PRICE)).sum()
+    count += np.interp(np.triu(fit.likeness * ~joined(fit)), _TWINS, (0, _TWIN_PRICE)).sum()
     complexity = price * count + fit.roughness_cost
     return fit.cost + fit.task.covariance.log_determinant + complexity
 
@@ -61,16 +62,21 @@ def richer(fit: Fit, proposals: Array, price: float = PRICE) -> tuple[Fit, Fit |
     unknowns = (len(fit.spots) + 1) * (fit.task.support.dimension + 2)
     if len(fit.spots) == MOST_SOURCES or (fit.spots and 1.5 * unknowns > len(fit.residual)):
         return fit, None
-    changes = sorted([*_additions(fit, proposals), *_splits(fit)], key=lambda pair: -pair[0])
+    additions, splits = (
+        sorted(each, key=lambda pair: -pair[0])
+        for each in (_additions(fit, proposals), _splits(fit))
+    )
     least = _PROMISING * price if fit.spots else 0.0
-    return _first_better(fit, [spots for gain, spots in changes[:2] if gain > least], price)
+    # A split is always among them: what a source that is not round leaves looks like another.
+    changes = [*additions[:2], *splits[:1]]
+    return _best(fit, [spots for gain, spots in changes if gain > least], price)
 
 
 def simpler(fit: Fit) -> tuple[Fit, Fit | None]:
     """The fit without the sources that it does not need; and the best trial with yet fewer."""
     while True:
         fit = _pruned(fit)
-        found, rival = _first_better(fit, [*_merged(fit), *_without_weakest(fit)], PRICE)
+        found, rival = _best(fit, [*_merged(fit), *_without_weakest(fit)], PRICE)
         if found is fit:
             return fit, rival
         fit = found
@@ -81,15 +87,16 @@ def _pruned(fit: Fit) -> Fit:
     return fit if fit.powers.all() else fit.among(np.flatnonzero(fit.powers))
 
 
-def _first_better(fit: Fit, changes: list[list[Spot]], price: float) -> tuple[Fit, Fit | None]:
-    trials = []
-    for spots in changes:
-        trial = matched(_pruned(settle(fit.with_spots(spots), _ROUGHLY)))
+def _best(fit: Fit, changes: list[list[Spot]], price: float) -> tuple[Fit, Fit | None]:
+    """The best trial, if it is better; or else the fit, and the best trial."""
+    trials = [matched(_pruned(settle(fit.with_spots(spots), _ROUGHLY))) for spots in changes]
+
+    def cost(trial: Fit) -> float:
         # One that has lost a source on the way may be no more than the same fit, a step further.
-        margin = _PROMISING * price * (len(trial.spots) == len(fit.spots))
-        if score(trial, price) + margin < score(fit, price):
-            return trial, None
-        trials.append(trial)
+        return score(trial, price) + _PROMISING * price * (len(trial.spots) == len(fit.spots))
+
+    if trials and cost(best := min(trials, key=cost)) < score(fit, price):
+        return best, None
     return fit, min(trials, key=score, default=None)
 
 
