@@ -136,7 +136,9 @@ def _long(
         others[0] if len(others) == 1 else None
     )
     if value is None:
-        table.fail(f"none of the columns {', '.join(map(str, others[:30]))} is 'value'. {ADVICE}")
+        table.fail(
+            f"none of the columns {', '.join(map(str, table.columns[:30]))} is 'value'. {ADVICE}"
+        )
     table.warn_of_unused([*found.values(), value], points.UNCERTAINTIES)
     values, sigma = _measurements([value], [found["sigma"]] if "sigma" in found else [], celsius)
     rows, seconds = points.measured_rows(table, values), times.seconds(found["t"])
