@@ -27,6 +27,12 @@ def switched_on(true=SLAB, **more):
     return SLAB.problem(1, POINTS, TIMES, true.temperatures(POINTS, TIMES, sources, 0.02), **more)
 
 
+def on_the_left(**more):
+    """The region is so narrow that one rank may have no part of it."""
+    values = SLAB.temperatures(POINTS, TIMES, [((12, 5), steadily(300))], 0.02)
+    return SLAB.problem(1, POINTS, TIMES, values, region=lambda x: x[0] < 19, **more)
+
+
 def varying(**more):
     values = SLAB.temperatures(POINTS, TIMES, [((12, 3), PULSE), ((29, 7), RAMP)], 0.02)
     values[::7, 3::5] = np.nan
@@ -125,11 +131,9 @@ def test_a_run_shows_progress_and_resumes(tmp_path):
 
 @pytest.mark.skipif(comm.size == 1, reason="tests/test_mpi.py runs it on two ranks")
 @pytest.mark.filterwarnings("ignore::soar_fenicsx.SoarWarning")
-@pytest.mark.parametrize("problem", [switched_on, varying])
+@pytest.mark.parametrize("problem", [on_the_left, varying])
 def test_all_ranks_find_what_one_does(problem):
-    """One rank may have no part of the region."""
-    stated = {"region": lambda x: (x[0] < 19) | (problem is varying)}
-    alone, shared = (soar.reconstruct(problem(comm=c, **stated)) for c in (MPI.COMM_SELF, comm))
+    alone, shared = (soar.reconstruct(problem(comm=each)) for each in (MPI.COMM_SELF, comm))
     assert shared.fit["predicted"] == pytest.approx(alone.fit["predicted"], abs=1e-5)
     for name, column in alone.course.items():
         assert shared.course[name] == pytest.approx(column, abs=0.01)
