@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal, Self
 
@@ -46,6 +46,9 @@ LIGHT = Kind(
         smooth=0.02, rough=0.01, floor=1e-4, power=0.03, tolerated=0.15, robust=True, offsets=True
     ),
 )
+# Fitted optics take up much of that difference, above all in the faint light far from a source.
+# Where they are held, faint false sources would, unless the errors allow for it.
+_HELD = replace(LIGHT, errors=replace(LIGHT.errors, smooth=0.04, floor=6e-3, tolerated=0.1))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -128,6 +131,7 @@ class BioluminescenceProblem(BodyProblem):
         mua, musp = zip(*map(self._optics_of, bands), strict=True)
         self._warn_of_optics(mua, musp)
         spreads = checked_spreads(uncertainty, SPREADS)
+        self.kind = LIGHT if spreads["mua"] and spreads["musp"] else _HELD
         self._optics = UncertainOptics(self.support, mua, musp, robin, self._names, spreads)
         diffuse = partial(Equation, self.support.surface, robin=robin)
         self._equations = [

@@ -83,6 +83,16 @@ def test_swapped_bands_are_doubted(rod, light):
 
 
 @pytest.mark.slow
+def test_true_optics_that_are_called_exact_leave_one_source(shared, tmp_path):
+    exact = [f"--set=uncertainty.{name}=0" for name in ("mua", "musp", "gain")]
+    soar_here("solve", shared / "mouse/case.toml", *exact, "-o", tmp_path, "--no-plots")
+    summary = soar.load_result(tmp_path).summary
+    [found] = summary["sources"]
+    assert math.dist(found["position"], (21.5, 61, 14.5)) < found["position_uncertainty"] < 1
+    assert summary["trusted"]
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["a2", "a1_camera"])
 def test_monte_carlo_animals(shared, name, tmp_path):
     case = f"{name}.toml" if "camera" in name else "case.toml"
