@@ -14,10 +14,10 @@ from soar_fenicsx.results.record import Source
 
 # Of 50 coefficients drawn from their priors, one is this many deviations off once in 300 fits.
 _FAR = 4.0
-# A model's own error pushes the coefficients that the data hardly see, so each counts as half seen.
-_LEAST_SEEN = 0.5
 # The like for all of them together.
 _UNLIKELY = 1e-4
+# A model's own error pushes the coefficients that the data hardly see, so each counts as half seen.
+_LEAST_SEEN = 0.5
 # More wild readings than this share are no accidents.
 _MOST_WILD = 0.03
 # A source matters to the answer from this share of the power.
