@@ -27,7 +27,11 @@ def ball(folder: Path) -> Path:
     """The unit ball with a core of radius 1/2, as binary Gmsh with about 100,000 nodes."""
     folder.mkdir()
     gmsh.initialize(readConfigFiles=False)
-    for name, value in {"General.Terminal": 0, "Mesh.MeshSizeMax": 0.03, "Mesh.Binary": 1}.items():
+    for name, value in {
+        "General.Terminal": 0,
+        "Mesh.MeshSizeMax": 0.0319,
+        "Mesh.Binary": 1,
+    }.items():
         gmsh.option.setNumber(name, value)
     shapes = gmsh.model.occ
     whole, core = (shapes.addSphere(0, 0, 0, radius) for radius in (1, 0.5))

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from petsc4py import PETSc
 
 from soar_fenicsx.errors import InputError
 from soar_fenicsx.parallel import reduce
 from soar_fenicsx.pde.equation import SINGULAR, Equation, conductance
 from soar_fenicsx.pde.matrices import Sparse
+from soar_fenicsx.pde.multigrid import Cycle
 from soar_fenicsx.pde.planning import Budget
 from soar_fenicsx.pde.quadratic import quadratic_sensors
 from soar_fenicsx.pde.sensors import Sensors
@@ -129,7 +129,7 @@ class Channel:
         return max(geometric, math.sqrt(max(self.absorption, 0) * self.diffusion))
 
     def real_solver(
-        self, budget: Budget, blend: float = 0.0, cycle: PETSc.PC | None = None
+        self, budget: Budget, blend: float = 0.0, cycle: Cycle | None = None
     ) -> RealSolver:
         """For the Neumann or Robin problem, with γ u added at the sensors."""
         if blend and blend not in self._blended:

@@ -3,7 +3,9 @@
 import numpy as np
 from petsc4py import PETSc
 
+from soar_fenicsx.pde.conjugate import ConjugateGradients
 from soar_fenicsx.pde.matrices import COMPLEX, Sparse
+from soar_fenicsx.pde.multigrid import Cycle, Hierarchy
 from soar_fenicsx.pde.petsc_options import PREFIX
 from soar_fenicsx.pde.planning import Budget
 from soar_fenicsx.pde.solvers import Solver
@@ -17,13 +19,26 @@ class CoupledSolver(Solver):
     """Solves (S + iB) u = f for real S and B: natively on complex PETSc, else in real blocks."""
 
     def __init__(self, real: Sparse, imaginary: Sparse, dimension: int, budget: Budget) -> None:
+        self._parts = real, imaginary
+        self._hierarchy: Hierarchy | None = None
         super().__init__(real, dimension, budget, coupled=True)
-        with self._guarded():
-            (self._set_up_complex if COMPLEX else self._set_up_blocks)(real, imaginary)
+
+    def real_cycle(self, share: float) -> Cycle | None:
+        """One for S + share · B that needs no set-up, if there is a hierarchy."""
+        return self._hierarchy and self._hierarchy.cycle(share)
+
+    def _compiled(self) -> ConjugateGradients | None:
+        if self.route == "multigrid":
+            self._hierarchy = Hierarchy.if_suited(self._parts)
+        cycle = self._hierarchy and self._hierarchy.cycle(1j)
+        return cycle and ConjugateGradients(self._parts, cycle)
+
+    def _set_up_petsc(self) -> None:
+        (self._set_up_complex if COMPLEX else self._set_up_blocks)(*self._parts)
 
     def _set_up_complex(self, real: Sparse, imaginary: Sparse) -> None:
         coupling = imaginary.petsc * 1j
-        nearby = real.thinned.petsc + coupling if self.route == "multigrid" else None
+        nearby = real.thinned().petsc + coupling if self.route == "multigrid" else None
         self._set_up(real.petsc + coupling, _FLEXIBLE, nearby=nearby)
 
     def _set_up_blocks(self, real: Sparse, imaginary: Sparse) -> None:
@@ -34,8 +49,7 @@ class CoupledSolver(Solver):
         if self.route == "direct":
             self._set_up(blocks.convert("aij"), _FLEXIBLE)
         else:
-            outer = _Presb(real, imaginary, self.symmetric)
-            self._set_up(blocks, _FLEXIBLE, outer=outer, parts=[real, imaginary])
+            self._set_up(blocks, _FLEXIBLE, outer=_Presb(real, imaginary, self.symmetric))
 
     def solve(
         self, real: Array, imaginary: Array | float = 0.0, *, transpose: bool = False
@@ -61,7 +75,7 @@ class _Presb:
     """
 
     def __init__(self, real: Sparse, imaginary: Sparse, symmetric: bool) -> None:
-        self._coupling, total = imaginary.petsc, (real.thinned + imaginary).petsc
+        self._coupling, total = imaginary.petsc, (real.thinned() + imaginary).petsc
         total.setOption(PETSc.Mat.Option.SYMMETRIC, symmetric)
         self.cycle = PETSc.PC().create(real.comm)
         self.cycle.setOptionsPrefix(PREFIX)

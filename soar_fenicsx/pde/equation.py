@@ -8,13 +8,13 @@ from typing import cast
 from mpi4py import MPI
 
 import numpy as np
-from petsc4py import PETSc
 
 from soar_fenicsx.parallel import reduce
 from soar_fenicsx.pde import forms
 from soar_fenicsx.pde.conditions import Conditions
 from soar_fenicsx.pde.forms import BilinearForm
 from soar_fenicsx.pde.matrices import Sparse, free_dropped
+from soar_fenicsx.pde.multigrid import Cycle
 from soar_fenicsx.pde.parts import separate_parts
 from soar_fenicsx.pde.planning import Budget
 from soar_fenicsx.pde.quadratic import QuadraticSurface
@@ -165,13 +165,11 @@ class Equation:
         load = self.load_on(True)[:, None] - self.matrix(fixed)
         return (fixed + self.real_solver(self.matrix, Budget()).solve(load))[:, 0]
 
-    def real_solver(
-        self, matrix: Sparse, budget: Budget, cycle: PETSc.PC | None = None
-    ) -> RealSolver:
+    def real_solver(self, matrix: Sparse, budget: Budget, cycle: Cycle | None = None) -> RealSolver:
         def build() -> RealSolver:
             return RealSolver(self.held(matrix), self.surface.body.dimension, budget, cycle=cycle)
 
-        return self.solver("boundary", (matrix, cycle), budget, build)
+        return self.solver("boundary", matrix, budget, build)
 
     def solver[S: Solver](
         self, role: str, matrix: object, budget: Budget, build: Callable[[], S]

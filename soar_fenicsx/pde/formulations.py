@@ -4,11 +4,11 @@ import math
 from abc import abstractmethod
 
 import numpy as np
-from petsc4py import PETSc
 
 from soar_fenicsx.parallel import reduce
 from soar_fenicsx.pde.channel import Channel
 from soar_fenicsx.pde.coupled import CoupledSolver
+from soar_fenicsx.pde.multigrid import Cycle
 from soar_fenicsx.pde.planning import Budget
 from soar_fenicsx.pde.solvers import RealSolver, Solver
 from soar_fenicsx.pde.source_space import SourceSpace
@@ -106,7 +106,7 @@ class Boundary(Residual):
         budget: Budget,
         blend: float,
         weights: Array | None = None,
-        cycle: PETSc.PC | None = None,
+        cycle: Cycle | None = None,
     ) -> None:
         super().__init__(channel, space, channel.sensors.space)
         self.blend, self.weights = blend, 1.0 if weights is None else weights[:, None]

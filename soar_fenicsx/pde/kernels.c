@@ -1,6 +1,6 @@
-/* The loops of pde/multigrid.py, compiled once for each WIDTH.
+/* The loops of pde/kernels.py, compiled once for each WIDTH, and with SINGLE for floats.
 
-   A block has WIDTH doubles in each row, which one pass over a matrix serves together. A complex
+   A block has WIDTH numbers in each row, which one pass over a matrix serves together. A complex
    number takes two neighbouring ones. */
 
 #include <stdint.h>
@@ -14,35 +14,65 @@
 #endif
 
 /* A row of a block is a few vectors that each fit a register. */
+#ifdef SINGLE
+typedef float Real;
+#define LANES WIDTH
+#else
+typedef double Real;
 #define LANES (WIDTH < 4 ? WIDTH : 4)
+#endif
 #define VECTORS (WIDTH / LANES)
 #define EACH for (int v = 0; v < VECTORS; v++)
-#if WIDTH == 1
-typedef double Vector;
-#define TIMES_I(x) 0.0
+#if LANES == 1
+typedef Real Vector;
+typedef float Short;
+#define AS(Type, x) ((Type)(x))
+#define TIMES_I(x) ((Real)0)
 #else
-typedef double Vector __attribute__((vector_size(8 * LANES), aligned(8)));
-#if WIDTH == 2
-#define TIMES_I(x) ((Vector){(x)[1], (x)[0]} * (Vector){-1, 1})
+typedef Real Vector __attribute__((vector_size(sizeof(Real) * LANES), aligned(4)));
+typedef float Short __attribute__((vector_size(4 * LANES), aligned(4)));
+#define AS(Type, x) __builtin_convertvector(x, Type)
+#define PAIRS_2(f, x) f(x, 0)
+#define PAIRS_4(f, x) f(x, 0), f(x, 2)
+#define PAIRS_8(f, x) f(x, 0), f(x, 2), f(x, 4), f(x, 6)
+#if LANES == 2
+#define PAIRS PAIRS_2
+#elif LANES == 4
+#define PAIRS PAIRS_4
 #else
-#define TIMES_I(x) ((Vector){(x)[1], (x)[0], (x)[3], (x)[2]} * (Vector){-1, 1, -1, 1})
+#define PAIRS PAIRS_8
 #endif
+#define SWAPPED(x, k) (x)[k + 1], (x)[k]
+#define SIGNS(x, k) -1, 1
+#define TIMES_I(x) ((Vector){PAIRS(SWAPPED, x)} * (Vector){PAIRS(SIGNS, x)})
 #endif
 typedef Vector Row[VECTORS];
+typedef Short ShortRow[VECTORS];
+/* By a complex factor, given as its real and its imaginary part. */
+#define TIMES(real, imaginary, x) ((real) * (x) + (imaginary) * TIMES_I(x))
+
+/* Far from a small load, floats fall below the normal range, where some processors crawl. */
+#if defined(SINGLE) && defined(__x86_64__)
+#define FLUSH_TO_ZERO const unsigned mode = __builtin_ia32_stmxcsr(); __builtin_ia32_ldmxcsr(mode | 0x8040)
+#define AS_BEFORE __builtin_ia32_ldmxcsr(mode)
+#else
+#define FLUSH_TO_ZERO
+#define AS_BEFORE
+#endif
 
 /* Compressed rows, filled up with zeros to fours. Without pointers, the matrix is zero. */
 typedef struct {
   int32_t *pointers, *columns;
-  double *values;
+  Real *values;
 } Part;
 
-/* The sum of its parts. A pass that needs only one triangle then reads no more than that. */
+/* S + factor B, each in two parts. A pass that needs one triangle then reads no more than that. */
 typedef struct {
-  Part real[2], imaginary[2];
+  Part s[2], b[2];
 } Matrix;
 
 /* All entries, or with a side of -1 or 1 the negative of those left or right of the diagonal. */
-void pack(int64_t rows, int side, const Part *from, Part *to) {
+void pack(int64_t rows, int64_t side, const Part *from, Part *to) {
   int32_t count = to->pointers[0] = 0;
   for (int64_t i = 0; i < rows; i++) {
     for (int32_t k = from->pointers[i]; k < from->pointers[i + 1]; k++) {
@@ -55,10 +85,12 @@ void pack(int64_t rows, int side, const Part *from, Part *to) {
   }
 }
 
+INLINE int has_row(Part a, int64_t i) { return a.pointers && a.pointers[i] < a.pointers[i + 1]; }
+
 INLINE void add_row(Part a, int64_t i, const Row *x, Row sum) {
   if (!a.pointers) return;
   for (int64_t k = a.pointers[i], end = a.pointers[i + 1]; k < end; k += 4) {
-    const double *value = a.values + k;
+    const Real *value = a.values + k;
     const int32_t *column = a.columns + k;
     EACH sum[v] += (value[0] * x[column[0]][v] + value[1] * x[column[1]][v]) +
                    (value[2] * x[column[2]][v] + value[3] * x[column[3]][v]);
@@ -66,36 +98,67 @@ INLINE void add_row(Part a, int64_t i, const Row *x, Row sum) {
 }
 
 /* out = scale (b + A x), row by row. With out = x that is a Gauss-Seidel sweep. */
-EXPORTED void sweep(int64_t rows, int backward, const Matrix *matrix, const Row *x, const Row *b,
-                    const double *scale, Row *out) {
+EXPORTED void sweep(int64_t rows, int64_t backward, const Matrix *matrix, const double *factor,
+                    const Row *x, const Row *b, const Real *scale, Row *out) {
   const Matrix a = *matrix;
-  const int is_complex = a.imaginary[0].pointers || a.imaginary[1].pointers;
+  const Real real = factor[0], imaginary = factor[1];
+  FLUSH_TO_ZERO;
   for (int64_t step = 0; step < rows; step++) {
     const int64_t i = backward ? rows - 1 - step : step;
-    Row sum = {0}, turned = {0};
+    Row sum = {0}, second = {0};
     if (b) EACH sum[v] = b[i][v];
-    add_row(a.real[0], i, x, sum);
-    add_row(a.real[1], i, x, sum);
-    if (is_complex) {
-      add_row(a.imaginary[0], i, x, turned);
-      add_row(a.imaginary[1], i, x, turned);
-      EACH sum[v] += TIMES_I(turned[v]);
+    if (has_row(a.b[0], i) || has_row(a.b[1], i)) {
+      add_row(a.b[0], i, x, second);
+      add_row(a.b[1], i, x, second);
+      EACH sum[v] += TIMES(real, imaginary, second[v]);
     }
-    if (scale) EACH sum[v] = scale[2 * i] * sum[v] + scale[2 * i + 1] * TIMES_I(sum[v]);
+    add_row(a.s[0], i, x, sum);
+    add_row(a.s[1], i, x, sum);
+    if (scale) EACH sum[v] = TIMES(scale[2 * i], scale[2 * i + 1], sum[v]);
     EACH out[i][v] = sum[v];
+  }
+  AS_BEFORE;
+}
+
+#ifndef SINGLE
+/* The steps of conjugate gradients. Factors are complex, lane by lane; sums are of a b and a (i b). */
+#define ADD_UP(a, b) straight[v] += (a) * (b), turned[v] += (a) * TIMES_I(b)
+#define HAND_OVER EACH sums[0][v] = straight[v], sums[1][v] = turned[v]
+
+EXPORTED void products(int64_t rows, const Row *a, const Row *b, Row *sums) {
+  Row straight = {0}, turned = {0};
+  for (int64_t i = 0; i < rows; i++) EACH ADD_UP(a[i][v], b[i][v]);
+  HAND_OVER;
+}
+
+EXPORTED void short_products(int64_t rows, const ShortRow *a, const ShortRow *b, Row *sums) {
+  Row straight = {0}, turned = {0};
+  for (int64_t i = 0; i < rows; i++) EACH {
+    const Vector right = AS(Vector, b[i][v]);
+    ADD_UP(AS(Vector, a[i][v]), right);
+  }
+  HAND_OVER;
+}
+
+/* state += step direction, then direction = correction + keep direction. */
+EXPORTED void turn(int64_t rows, Row *restrict state, const Row *step, Row *restrict direction,
+                   const ShortRow *correction, const Row *keep) {
+  for (int64_t i = 0; i < rows; i++) EACH {
+    const Vector old = direction[i][v];
+    state[i][v] += TIMES(step[0][v], step[1][v], old);
+    direction[i][v] = AS(Vector, correction[i][v]) + TIMES(keep[0][v], keep[1][v], old);
   }
 }
 
-/* Lane by lane, the sums of a b and of a (i b). */
-EXPORTED void products(int64_t rows, const Row *a, const Row *b, Row *out) {
+/* residual -= step image, with a copy in floats, and the products with itself. */
+EXPORTED void descend(int64_t rows, Row *restrict residual, const Row *step, const Row *image,
+                      ShortRow *restrict copy, Row *sums) {
   Row straight = {0}, turned = {0};
-  for (int64_t i = 0; i < rows; i++)
-    EACH straight[v] += a[i][v] * b[i][v], turned[v] += a[i][v] * TIMES_I(b[i][v]);
-  EACH out[0][v] = straight[v], out[1][v] = turned[v];
+  for (int64_t i = 0; i < rows; i++) EACH {
+    const Vector rest = residual[i][v] - TIMES(step[0][v], step[1][v], image[i][v]);
+    residual[i][v] = rest, copy[i][v] = AS(Short, rest);
+    straight[v] += rest * rest;
+  }
+  HAND_OVER;
 }
-
-/* out = a + factors[0] b + factors[1] (i b), lane by lane. */
-EXPORTED void add(int64_t rows, const Row *a, const Row *restrict factors, const Row *b, Row *out) {
-  for (int64_t i = 0; i < rows; i++)
-    EACH out[i][v] = a[i][v] + factors[0][v] * b[i][v] + factors[1][v] * TIMES_I(b[i][v]);
-}
+#endif

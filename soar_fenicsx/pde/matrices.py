@@ -156,7 +156,6 @@ class Sparse:
     def diagonal(self) -> Array:
         return self.petsc.getDiagonal().array_r.real.copy()
 
-    @cached_property
     def thinned(self) -> "Sparse":
         """With tiny positive entries moved to the diagonal, for a preconditioner.
 

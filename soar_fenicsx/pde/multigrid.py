@@ -1,170 +1,163 @@
-"""Conjugate gradients on GAMG's hierarchy, for several loads in each pass over a matrix.
+"""GAMG's hierarchy, cycled in single precision for several loads in each pass over a matrix.
 
-PETSc cycles through one real vector at a time, and waits for memory as it does. Here S + iB, which
-is symmetric but not Hermitian, takes one cycle, and so do up to eight real loads.
+PETSc cycles through one vector of doubles at a time, and waits for memory as it does.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 from typing import Self
+
+from mpi4py import MPI
 
 import numpy as np
 from petsc4py import PETSc
 
 from soar_fenicsx.parallel import reduce
 from soar_fenicsx.pde import kernels
-from soar_fenicsx.pde.kernels import WIDEST, Sweeper
-from soar_fenicsx.pde.matrices import Sparse
+from soar_fenicsx.pde.kernels import Sweeper
+from soar_fenicsx.pde.matrices import Sparse, free_dropped
+from soar_fenicsx.pde.petsc_options import PREFIX, defaults, in_database
 
 # The coarsest matrix is inverted on every rank.
 _LARGEST_COARSE = 1000
-# Beyond this, the stronger cycle of PETSc is the better.
-_MOST_ITERATIONS = 100
-# Rounding lets the true residual drift from the one that the iteration carries along.
-_DRIFT = 10
 
 
 class _Level:
     """The smoother of a matrix, and the ways to the next coarser one and back."""
 
-    def __init__(self, parts: Sequence[Sparse], interpolation: Sparse) -> None:
-        self.matrix = Sweeper(parts, smoothing=True)
-        real, *imaginary = (part.diagonal() for part in parts)
-        self.diagonal = real + 1j * imaginary[0] if imaginary else real
-        self.scale = 1 / self.diagonal.astype(complex)
-        self.down, self.up = Sweeper([interpolation.transposed()]), Sweeper([interpolation])
-
-    def residual(self, x: np.ndarray, load: np.ndarray) -> np.ndarray:
-        rest = load - self.diagonal[:, None] * x[: len(load)]
-        self.matrix.fetch(x)
-        self.matrix.sweep(x, rest, rest)
-        return rest
+    def __init__(self, parts: Sequence[Sparse], interpolation: Sparse, unit: float) -> None:
+        self.matrix = Sweeper(parts, smoothing=True, precision=np.float32, unit=unit)
+        self.diagonals = np.array([part.diagonal() for part in parts]) / unit
+        self.down, self.up = (
+            Sweeper([way], precision=np.float32)
+            for way in (interpolation.transposed(), interpolation)
+        )
 
 
-class BlockMultigrid:
-    """Solves with a symmetric matrix, given as its real and perhaps its imaginary part.
+class Hierarchy:
+    """Ever coarser copies of a symmetric S, or of S and B, on the aggregates of their sum.
 
-    Args:
-        cycle: GAMG, set up for a matrix near the sum of the parts.
+    Attributes:
+        unit: Divides all matrices, so that floats can hold them in any physical units.
+        second: The first coarse matrix in double precision, for a residual that floats would lose.
     """
 
-    def __init__(self, parts: Sequence[Sparse], cycle: PETSc.PC, tolerance: float) -> None:
-        self._comm, self._tolerance = parts[0].comm, tolerance
-        self._matrix, self._levels = Sweeper(parts), list[_Level]()
-        parts = [parts[0].thinned, *parts[1:]]
-        for level in range(cycle.getMGLevels() - 1, 0, -1):
-            transfer = cycle.getMGInterpolation(level)
-            self._levels.append(_Level(parts, Sparse(transfer, self._comm)))
-            imaginary = [part.petsc.ptap(transfer) for part in parts[1:]]
-            total = _operator(cycle, level - 1)
-            real = total - imaginary[0] if imaginary else total
-            parts = [Sparse(matrix, self._comm) for matrix in (real, *imaginary)]
-        self._inverse = _own_rows_of_inverse(parts)
-        self.iterations = 0
+    def __init__(self, parts: Sequence[Sparse], interpolations: Sequence[PETSc.Mat]) -> None:
+        self.comm = comm = parts[0].comm
+        self.unit = float(reduce(comm, abs(parts[0].diagonal()).max(initial=0), MPI.MAX))
+        self.levels, self.second = list[_Level](), None
+        for depth, way in enumerate(interpolations):
+            self.levels.append(_Level(parts, Sparse(way, comm), self.unit))
+            if depth == 1:
+                self.second = Sweeper(parts, unit=self.unit)
+            parts = [Sparse(part.petsc.ptap(way), comm) for part in parts]
+        self._rows = slice(*parts[0].petsc.getOwnershipRange())
+        self._coarsest = np.array([_dense(part) for part in parts]) / self.unit
 
     @classmethod
-    def if_suited(cls, parts: Sequence[Sparse], cycle: PETSc.PC, tolerance: float) -> Self | None:
-        coarsened = cycle.getMGLevels() > 1 and _operator(cycle, 0).size[0] <= _LARGEST_COARSE
-        if not coarsened or not kernels.available(parts[0].comm):
+    def if_suited(cls, parts: Sequence[Sparse]) -> Self | None:
+        comm, hierarchy = parts[0].comm, None
+        if not all(kernels.available(comm, np.empty((0, 1), kind)) for kind in "fd"):
             return None
+        parts = [parts[0].thinned(), *parts[1:]]
+        ways = _interpolations(sum(parts[1:], parts[0]))
+        free_dropped(comm)
+        if ways and ways[-1].size[1] <= _LARGEST_COARSE:
+            hierarchy = cls(parts, ways)
+        del parts, ways
+        free_dropped(comm)
+        return hierarchy
+
+    def cycle(self, factor: complex = 0.0) -> "Cycle | None":
+        """For S + factor · B. None if that is singular."""
+        weights = np.array([1, factor])[: len(self._coarsest)]
+        diagonals = [weights @ level.diagonals for level in self.levels]
         try:
-            return cls(parts, cycle, tolerance)
+            inverse = np.linalg.inv(np.tensordot(weights, self._coarsest, 1))
         except np.linalg.LinAlgError:
             return None
+        with np.errstate(all="ignore"):
+            scales = [(1 / diagonal).astype(np.complex64) for diagonal in diagonals]
+        return Cycle(self, factor, scales, inverse[self._rows].copy())
 
-    def solve(self, loads: np.ndarray) -> np.ndarray | None:
-        """None if it does not converge. Loads are complex if and only if the matrix is."""
-        states, most = np.empty(loads.shape, loads.dtype, order="F"), WIDEST // loads.itemsize
-        for first in range(0, loads.shape[1], most):
-            count = min(most, loads.shape[1] - first)
-            block = np.zeros((len(loads), 1 << (count - 1).bit_length()), loads.dtype)
-            block[:, :count] = loads[:, first : first + count]
-            with np.errstate(all="ignore"):
-                compiled = kernels.available(self._comm, block.shape[1] * block.itemsize)
-                if not compiled or (found := self._iterate(block)) is None:
-                    return None
-            states[:, first : first + count] = found[: len(loads), :count]
-        return states
 
-    def _iterate(self, load: np.ndarray) -> np.ndarray | None:
-        matrix, rows = self._matrix, len(load)
-        state, direction = (kernels.zeros(matrix.length, load) for _ in range(2))
-        residual, (image, corrections) = load.copy(), self._blocks(load)
-        goal = self._tolerance**2 * self._products(load, load)[1]
-        energy = np.full_like(goal, np.inf)
-        for iteration in range(1, _MOST_ITERATIONS + 1):
-            self._cycle(residual, image, corrections)
-            earlier, energy = energy, self._products(residual, corrections[0][0])[0]
-            kernels.add(corrections[0][0], _ratio(energy, earlier), direction, direction, rows)
-            matrix.fetch(direction)
-            matrix.sweep(direction, image)
-            step = _ratio(energy, self._products(direction, image)[0])
-            kernels.add(state, step, direction, state, rows)
-            kernels.add(residual, -step, image, residual, rows)
-            if not (self._products(residual, residual)[1] > goal).any():
-                self.iterations = max(self.iterations, iteration)
-                matrix.fetch(state)
-                matrix.sweep(state, image, -load)
-                return (
-                    state if (self._products(image, image)[1] <= _DRIFT**2 * goal).all() else None
-                )
-        return None
+def _interpolations(matrix: Sparse) -> list[PETSc.Mat]:
+    """GAMG's, from the finest level down."""
+    matrix.petsc.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+    gamg = PETSc.PC().create(matrix.comm)
+    gamg.setOptionsPrefix(PREFIX)
+    gamg.setOperators(matrix.petsc)
+    with in_database(defaults("multigrid", matrix.petsc.size[0], True), {}, matrix.comm):
+        gamg.setFromOptions()
+        gamg.setUp()
+    return [gamg.getMGInterpolation(level) for level in range(gamg.getMGLevels() - 1, 0, -1)]
 
-    def _blocks(self, like: np.ndarray) -> tuple[np.ndarray, list[tuple[np.ndarray, np.ndarray]]]:
-        """Room for a residual, and for each level's correction and load."""
 
-        def block(*lengths: int) -> np.ndarray:
-            return kernels.zeros(max(lengths), like)
+def _dense(matrix: Sparse) -> np.ndarray:
+    dense, (pointers, columns, values) = np.zeros(matrix.petsc.size), matrix.rows()
+    rows = np.arange(*matrix.petsc.getOwnershipRange())
+    dense[np.repeat(rows, np.diff(pointers)), columns] = values
+    return reduce(matrix.comm, dense)
 
-        levels = [
-            (
-                block(level.matrix.length if level else 0, finer.up.length if finer else 0),
-                block(finer.down.rows if finer else 0),
-            )
-            for finer, level in pairwise([None, *self._levels, None])
+
+@dataclass(frozen=True)
+class Room:
+    """Blocks for a residual, and for each level's load and correction."""
+
+    rest: np.ndarray
+    loads: list[np.ndarray]
+    corrections: list[np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class Cycle:
+    """From zero: Gauss–Seidel forward on the way down, and backward on the way up."""
+
+    hierarchy: Hierarchy
+    factor: complex
+    scales: Sequence[np.ndarray]
+    inverse: np.ndarray
+
+    def room(self, like: np.ndarray) -> Room:
+        levels, block = self.hierarchy.levels, partial(kernels.zeros, like=like)
+        lengths = [
+            max(level.matrix.length if level else 0, finer.up.length if finer else 0)
+            for finer, level in pairwise([None, *levels, None])
         ]
-        return block(*(level.down.length for level in self._levels)), levels
+        return Room(
+            block(max(level.down.length for level in levels)),
+            [block(levels[0].matrix.rows), *(block(level.down.rows) for level in levels)],
+            list(map(block, lengths)),
+        )
 
-    def _cycle(self, load: np.ndarray, rest: np.ndarray, blocks: Sequence, depth: int = 0) -> None:
-        """A cycle from zero: Gauss–Seidel forward on the way down, and backward on the way up."""
-        x = blocks[depth][0]
-        if depth == len(self._levels):
-            x[: len(load)] = self._inverse @ np.concatenate(self._comm.allgather(load))
+    def __call__(self, room: Room, depth: int = 0) -> None:
+        """Turn a level's load into its correction."""
+        levels, load, x = self.hierarchy.levels, room.loads[depth], room.corrections[depth]
+        if depth == len(levels):
+            x[: len(load)] = self.inverse @ np.concatenate(self.hierarchy.comm.allgather(load))
             return
-        level, (coarse, coarse_load) = self._levels[depth], blocks[depth + 1]
-        level.matrix.sweep(x, x, load, level.scale, "lower")
+        level, scale, coarse = levels[depth], self.scales[depth], room.corrections[depth + 1]
+        sweep = partial(level.matrix.sweep, factor=self.factor)
+        sweep(x, x, load, scale, "lower")
         level.matrix.fetch(x)
-        level.matrix.sweep(x, rest, span="upper")
-        level.down.fetch(rest)
-        level.down.sweep(rest, coarse_load)
-        self._cycle(coarse_load, rest, blocks, depth + 1)
-        if not depth and len(self._levels) > 1:  # That is cheap, and flat cells need it.
-            first = coarse.copy()
-            self._cycle(self._levels[1].residual(coarse, coarse_load), rest, blocks, 1)
-            coarse += first
+        sweep(x, room.rest, span="upper")
+        level.down.fetch(room.rest)
+        level.down.sweep(room.rest, room.loads[depth + 1])
+        self(room, depth + 1)
+        if not depth and self.hierarchy.second:  # That is cheap, and flat cells need it.
+            self._once_more(self.hierarchy.second, room)
         level.up.fetch(coarse)
         level.up.sweep(coarse, x, x)
         level.matrix.fetch(x)
-        level.matrix.sweep(x, x, load, level.scale, backward=True)
+        sweep(x, x, load, scale, backward=True)
 
-    def _products(self, a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        bilinear, hermitian = self._comm.allreduce(kernels.products(a, b, self._matrix.rows))
-        return bilinear, hermitian.real
-
-
-def _ratio(above: np.ndarray, below: np.ndarray | float) -> np.ndarray:
-    """Zero for a load that is zero, or solved to the last digit."""
-    return np.where(below == 0, 0, above / below)
-
-
-def _operator(cycle: PETSc.PC, level: int) -> PETSc.Mat:
-    return cycle.getMGSmoother(level).getOperators()[1]
-
-
-def _own_rows_of_inverse(parts: Sequence[Sparse]) -> np.ndarray:
-    first, last = parts[0].petsc.getOwnershipRange()
-    dense = np.zeros((len(parts), *parts[0].petsc.size))
-    for each, (pointers, columns, values) in zip(dense, map(Sparse.rows, parts), strict=True):
-        each[np.repeat(np.arange(first, last), np.diff(pointers)), columns] = values
-    real, *imaginary = reduce(parts[0].comm, dense)
-    return np.linalg.inv(real + 1j * imaginary[0] if imaginary else real)[first:last]
+    def _once_more(self, matrix: Sweeper, room: Room) -> None:
+        load, x = room.loads[1], room.corrections[1]
+        first, rest = (block.astype(np.result_type(block, np.float64)) for block in (x, -load))
+        matrix.fetch(first)
+        matrix.sweep(first, rest, rest, factor=self.factor)
+        load[:] = -rest
+        self(room, 1)
+        x += first

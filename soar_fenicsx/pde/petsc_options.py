@@ -12,6 +12,7 @@ from soar_fenicsx.pde.planning import Route
 
 PREFIX = "soar_"
 BLOCK = 64
+TOLERANCE = 1e-8
 _DIRECT = {
     "ksp_type": "preonly",
     "pc_factor_mat_solver_type": "mumps",
@@ -21,7 +22,7 @@ _DIRECT = {
 # MUMPS's block low-rank LDLᵀ, with nothing dropped, is several times faster than its plain one.
 _LARGE_DIRECT = {"mat_mumps_icntl_35": 2, "mat_mumps_cntl_7": 1e-14}
 _MULTIGRID = {
-    "ksp_rtol": 1e-8,
+    "ksp_rtol": TOLERANCE,
     "ksp_atol": 0.0,
     "ksp_max_it": 500,
     "ksp_norm_type": "unpreconditioned",

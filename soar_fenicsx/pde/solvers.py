@@ -1,9 +1,12 @@
-"""One PETSc KSP for each matrix, set up once for all its state and adjoint solves."""
+"""One solver for each matrix, set up once for all its state and adjoint solves.
+
+A symmetric matrix first gets one of our compiled solvers. PETSc's KSP serves whenever that cannot.
+"""
 
 import time
-from collections.abc import Iterator, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -11,9 +14,18 @@ from petsc4py import PETSc
 
 from soar_fenicsx.errors import InputError, SolverError
 from soar_fenicsx.parallel import reduce
+from soar_fenicsx.pde.cholesky import Cholesky
+from soar_fenicsx.pde.conjugate import ConjugateGradients
 from soar_fenicsx.pde.matrices import Sparse, by_column
-from soar_fenicsx.pde.multigrid import BlockMultigrid
-from soar_fenicsx.pde.petsc_options import BLOCK, PREFIX, defaults, in_database, overruled
+from soar_fenicsx.pde.multigrid import Cycle, Hierarchy
+from soar_fenicsx.pde.petsc_options import (
+    BLOCK,
+    PREFIX,
+    TOLERANCE,
+    defaults,
+    in_database,
+    overruled,
+)
 from soar_fenicsx.pde.planning import Budget, choose
 from soar_fenicsx.regularization.operator import Array
 from soar_fenicsx.seam.model import Cost
@@ -28,13 +40,12 @@ class Outer(Protocol):
     def cycle(self) -> PETSc.PC: ...
 
 
-class Solver:
+class Solver(ABC):
     """Solves with a matrix or its transpose, and counts. A failure is always an error.
 
     Attributes:
         route: "direct" or "multigrid".
         iterations: The most Krylov iterations that a solve took.
-        cycle: The multigrid preconditioner, if there is one.
         free: Multiplies the loads, to hold some nodes at zero.
     """
 
@@ -44,12 +55,22 @@ class Solver:
         self._kind = (self._nodes, dimension, coupled, self.comm)
         self.route = choose(budget, *self._kind)
         self.iterations, self._cost = 0, Cost()
-        self.cycle: PETSc.PC | None = None
         self.free: Array | None = None
-        self._quick: BlockMultigrid | None = None
+        self._quick: Cholesky | ConjugateGradients | None = None
         self._options, self._checked = budget.options, False
         self._ksp = PETSc.KSP().create(self.comm)
         self._ksp.setOptionsPrefix(PREFIX)
+        with self._guarded():
+            if self.symmetric and not overruled(self._options):
+                self._quick = self._compiled()
+            if not self._quick:
+                self._set_up_petsc()
+
+    @abstractmethod
+    def _compiled(self) -> Cholesky | ConjugateGradients | None: ...
+
+    @abstractmethod
+    def _set_up_petsc(self) -> None: ...
 
     def suits(self, budget: Budget) -> bool:
         """Whether other work can reuse this solver. A factorization is already paid for."""
@@ -59,6 +80,8 @@ class Solver:
 
     @property
     def accuracy(self) -> float:
+        if self._quick:
+            return 0.0 if self.route == "direct" else TOLERANCE
         return 0.0 if self._ksp.getType() == "preonly" else self._ksp.getTolerances()[0]
 
     def count_into(self, cost: Cost) -> None:
@@ -72,13 +95,8 @@ class Solver:
         *,
         nearby: PETSc.Mat | None = None,
         outer: Outer | None = None,
-        parts: Sequence[Sparse] = (),
     ) -> None:
-        """Multigrid takes these options, and cycles on the `nearby` matrix or within `outer`.
-
-        Args:
-            parts: The real and the imaginary one, if that cycle is for their thinned sum.
-        """
+        """Multigrid takes these options, and cycles on the `nearby` matrix or within `outer`."""
         self._matrix, self._vectors = matrix, matrix.createVecs()
         for each in (matrix, nearby or matrix):
             each.setOption(PETSc.Mat.Option.SYMMETRIC, self.symmetric)
@@ -94,20 +112,18 @@ class Solver:
                 self._ksp.pc.setPythonContext(outer)
             self._ksp.setUp()
             self._ksp.setUpOnBlocks()
-        if self.route == "multigrid":
-            self.cycle = outer.cycle if outer else self._ksp.pc
-            if parts and self.symmetric and not overruled(self._options):
-                self._quick = BlockMultigrid.if_suited(parts, self.cycle, self.accuracy)
 
     def _solve(self, loads: np.ndarray, transpose: bool) -> np.ndarray:
         self._cost.solves += loads.shape[1]
         if self.free is not None:
             loads = loads * self.free[:, None]
         with self._guarded():
-            if self._quick and (states := self._quick.solve(loads)) is not None:
-                self.iterations = self._quick.iterations
-                return states
-            self._quick = None
+            if self._quick:
+                if (states := self._quick.solve(loads)) is not None:
+                    self.iterations = self._quick.iterations
+                    return states
+                self._quick = None
+                self._set_up_petsc()
             return self._by_petsc(loads, transpose and not self.symmetric)
 
     def _by_petsc(self, loads: np.ndarray, transpose: bool) -> np.ndarray:
@@ -198,30 +214,27 @@ class RealSolver(Solver):
         budget: Budget,
         *,
         penalized: bool = False,
-        cycle: PETSc.PC | None = None,
+        cycle: Cycle | None = None,
     ) -> None:
+        self._sparse, self._penalized, self._cycle = matrix, penalized, cycle
         super().__init__(matrix, dimension, budget, coupled=False)
-        options = {"ksp_type": "cg" if self.symmetric and not cycle else "gmres"}
-        options |= {"ksp_norm_type": "preconditioned"} if penalized else {}
-        with self._guarded():
-            # Beside a penalty, every other entry would count as tiny.
-            if self.route == "direct" or penalized:
-                self._set_up(matrix.petsc, options)
-            elif cycle:
-                self._set_up(matrix.petsc, options, outer=_Borrowed(cycle))
-            else:
-                self._set_up(matrix.petsc, options, nearby=matrix.thinned.petsc, parts=[matrix])
+
+    def _compiled(self) -> Cholesky | ConjugateGradients | None:
+        if self.route == "direct":
+            return Cholesky.if_suited(self._sparse)
+        if self._penalized:
+            return None
+        if not self._cycle and (hierarchy := Hierarchy.if_suited([self._sparse])):
+            self._cycle = hierarchy.cycle()
+        return self._cycle and ConjugateGradients([self._sparse], self._cycle)
+
+    def _set_up_petsc(self) -> None:
+        options = {"ksp_type": "cg" if self.symmetric else "gmres"}
+        options |= {"ksp_norm_type": "preconditioned"} if self._penalized else {}
+        # Beside a penalty, every other entry would count as tiny.
+        thins = self.route == "multigrid" and not self._penalized
+        nearby = self._sparse.thinned().petsc if thins else None
+        self._set_up(self._sparse.petsc, options, nearby=nearby)
 
     def solve(self, loads: Array, *, transpose: bool = False) -> Array:
         return self._solve(loads, transpose).real
-
-
-@dataclass(frozen=True)
-class _Borrowed:
-    cycle: PETSc.PC
-
-    def apply(self, _: PETSc.PC, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        self.cycle.apply(x, y)
-
-    def applyTranspose(self, _: PETSc.PC, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        self.cycle.applyTranspose(x, y)

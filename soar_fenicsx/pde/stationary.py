@@ -21,7 +21,7 @@ from soar_fenicsx.regularization.operator import Array, Operator, Space, Stacked
 from soar_fenicsx.seam.model import Cost, Work
 from soar_fenicsx.seam.readings import DataSet, normalized_weights
 
-# Up to this coupling, in conductances, CCBM's multigrid cycle also serves the real matrix.
+# Up to this coupling, in conductances, CCBM's multigrid hierarchy also serves the real matrix.
 _MILD_COUPLING = 3
 
 
@@ -172,17 +172,20 @@ class StationaryModel:
 
     def _boundary(self, index: int, weights: Array | None = None) -> Boundary:
         channel, cycle = self.channels[index], None
-        # For a solve or two, CCBM's multigrid cycle costs less than setting up another.
-        brief = self._couplings and self.work.predictions <= 2
-        if brief and self._couplings[index] <= _MILD_COUPLING * channel.conductance:
-            cycle = self._residual(index).solver.cycle
+        if self._couplings and self._couplings[index] <= _MILD_COUPLING * channel.conductance:
+            share = self._blends[index] / self._couplings[index]
+            cycle = self._coupled(index).solver.real_cycle(share)
         budget = self._budget(self.work.predictions)
         return Boundary(channel, self._space, budget, self._blends[index], weights, cycle)
+
+    def _coupled(self, index: int) -> CCBM:
+        budget = self._budget(self.work.solves)
+        return CCBM(self.channels[index], self._space, budget, self._couplings[index])
 
     def _residual(self, index: int) -> Residual:
         channel, budget = self.channels[index], self._budget(self.work.solves)
         if self.work.formulation == "ccbm":
-            return CCBM(channel, self._space, budget, self._couplings[index])
+            return self._coupled(index)
         if self.work.formulation == "kohn-vogelius":
             return KohnVogelius(self._boundary(index), budget)
         return self._boundary(index, self._weights[index][channel.sensors.rows])

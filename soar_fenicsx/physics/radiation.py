@@ -6,13 +6,14 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.constants import Stefan_Boltzmann, zero_Celsius
 
 from soar_fenicsx.errors import InputError, SolverError
+from soar_fenicsx.formats.tables.readings import ABSOLUTE_ZERO
 from soar_fenicsx.parallel import reduce
 from soar_fenicsx.pde.equation import Equation
 from soar_fenicsx.regularization.operator import Array
 
+_STEFAN_BOLTZMANN = 5.670374419e-8  # W/m²/K⁴
 # In kelvin. Colder surfaces emit under 0.4 W/m², and their tangent would leave the level of T open.
 _COLDEST = 50.0
 # A tangent serves while it errs by this share of the heat that leaves: less than a usual mesh does.
@@ -40,8 +41,8 @@ class Radiation:
         """Touching at the temperature without sources; None if nothing radiates."""
         stated, comm = bare.conditions, bare.surface.comm
         emittance, kelvin = (
-            area * Stefan_Boltzmann * stated.emissivity,
-            stated.ambient + zero_Celsius,
+            area * _STEFAN_BOLTZMANN * stated.emissivity,
+            stated.ambient - ABSOLUTE_ZERO,
         )
         if not reduce(comm, emittance.any()):
             return None
@@ -57,7 +58,7 @@ class Radiation:
 
     @property
     def inflow(self) -> Array:
-        return self.slope * (self.kelvin - zero_Celsius) - self._outflow(self.kelvin)
+        return self.slope * (self.kelvin + ABSOLUTE_ZERO) - self._outflow(self.kelvin)
 
     @cached_property
     def equation(self) -> Equation:
@@ -68,7 +69,7 @@ class Radiation:
         return Equation(bare.surface, diffusion=bare.diffusion, reaction=0.0, robin=conditions)
 
     def touching(self, celsius: Array) -> Self:
-        return replace(self, kelvin=(celsius + zero_Celsius).clip(_COLDEST))
+        return replace(self, kelvin=(celsius - ABSOLUTE_ZERO).clip(_COLDEST))
 
     def about(self, state: Array) -> Self:
         """Touching at a temperature on the body's nodes."""
@@ -78,7 +79,7 @@ class Radiation:
     def serves_for(self, other: Self) -> bool:
         """Whether this tangent is as good as the other, where that one touches."""
         surface, stated = self.bare.surface, self.bare.conditions
-        celsius, outflow = other.kelvin - zero_Celsius, self._outflow(other.kelvin)
+        celsius, outflow = other.kelvin + ABSOLUTE_ZERO, self._outflow(other.kelvin)
         error = self.slope * celsius - self.inflow - outflow
         size = abs(outflow) + abs(stated.robin * (celsius - stated.ambient))
         size += _NEGLIGIBLE * self.slope * self.kelvin  # Nothing may leave at all.
@@ -97,4 +98,4 @@ class Radiation:
         )
 
     def _outflow(self, kelvin: Array) -> Array:
-        return self.emittance * (kelvin**4 - (self.bare.conditions.ambient + zero_Celsius) ** 4)
+        return self.emittance * (kelvin**4 - (self.bare.conditions.ambient - ABSOLUTE_ZERO) ** 4)

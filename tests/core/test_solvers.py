@@ -8,14 +8,14 @@ import ufl
 from bodies import box, comm, detectors, gap, measured, middle
 
 import soar_fenicsx as soar
-from soar_fenicsx.pde import kernels, multigrid
+from soar_fenicsx.pde import cholesky, conjugate
 from soar_fenicsx.pde.coupled import CoupledSolver
 from soar_fenicsx.pde.formulations import CCBM, Boundary, KohnVogelius
 from soar_fenicsx.pde.matrices import COMPLEX
 from soar_fenicsx.pde.planning import Budget, choose
 from soar_fenicsx.pde.solvers import RealSolver
 from soar_fenicsx.pde.source_space import SourceSpace
-from soar_fenicsx.runtime import memory
+from soar_fenicsx.runtime import libraries, memory
 
 
 def multigrid_iterations(mesh, **model):
@@ -113,25 +113,23 @@ def test_options_pass_through_and_a_misspelt_one_is_named():
 
 @pytest.mark.parametrize("model", [{}, {"reaction": 1e-4}, {"form": drifting}])
 @pytest.mark.filterwarnings("ignore::soar_fenicsx.SoarWarning")
-def test_the_last_misfit_borrows_the_cycle_of_a_mild_coupling(model):
-    problem = measured(box(10, 3), region=middle(3), **model)
+def test_the_misfit_borrows_the_hierarchy_of_a_mild_coupling(model):
     options = {"stop": "none", "max_iterations": 20}
 
     def shared():
         solvers = problem.channels[0].equation._solvers
-        return solvers["ccbm"][1].cycle == solvers["boundary"][1].cycle
+        cycle = solvers["boundary"][1]._cycle
+        return cycle is not None and cycle.hierarchy is solvers["ccbm"][1]._hierarchy
 
     # The load grows with the coupling, and with it the residual that a tolerance lets through.
     for coupling, petsc, borrows in ((1.0, {}, True), (100.0, {"ksp_rtol": 1e-10}, False)):
+        problem = measured(box(10, 3), region=middle(3), **model)
         solve = partial(soar.reconstruct, problem, coupling=coupling, **options)
         exact = solve(linear_solver="direct")
         cycled = solve(linear_solver="multigrid", petsc_options=petsc)
-        assert shared() == borrows and gap(cycled, exact) < 1e-5
+        assert shared() == (borrows and "form" not in model) and gap(cycled, exact) < 1e-5
         forward = soar.simulate(problem, cycled.source)
         assert cycled.fit["predicted"] == pytest.approx(forward, rel=1e-6)
-    soar.reconstruct(problem, linear_solver="multigrid", coupling=1.0, **options)
-    soar.reconstruct(problem, linear_solver="multigrid", coupling=1.0)
-    assert not shared()
 
 
 @pytest.mark.parametrize("route", ["direct", "multigrid"])
@@ -164,15 +162,57 @@ def assert_alike(solvers, loads):
 def test_blocks_of_loads_of_any_size_share_a_cycle(coupled, columns):
     solvers, loads = quick_and_exact(coupled, columns)
     assert_alike(solvers, loads)
-    assert (solvers[0]._quick is not None) != (coupled and COMPLEX)
+    assert solvers[0]._quick is not None
 
 
 @pytest.mark.parametrize("obstacle", ["stalls", "no compiler"])
 def test_petsc_takes_over_from_the_compiled_cycle(monkeypatch, obstacle):
     if obstacle == "stalls":
-        monkeypatch.setattr(multigrid, "_MOST_ITERATIONS", 2)
+        monkeypatch.setattr(conjugate, "_MOST_ITERATIONS", 2)
     else:
-        monkeypatch.setattr(kernels, "library", lambda *_: None)
+        monkeypatch.setattr(libraries, "library", lambda *_: None)
     solvers, loads = quick_and_exact(True, 2)
     assert_alike(solvers, loads)
     assert solvers[0]._quick is None
+
+
+@pytest.mark.parametrize("reaction, blend", [(1e-5, 0.0), (1.0, 0.0), (0.0, 1.0), (1e-3, 30.0)])
+@pytest.mark.parametrize("unit", [1e-25, 1.0, 1e25])
+def test_a_borrowed_cycle_in_floats_serves_any_leakage_and_any_units(reaction, blend, unit):
+    problem = soar.SourceProblem(box(24, 3), dirichlet=1.0, reaction=reaction)
+    channel, body, budget = problem.channels[0], problem.support.whole, Budget("multigrid")
+    s, b = unit * channel.matrix, unit * channel.sensors.coupling(channel.ties(1.0))
+    cycle = CoupledSolver(s, b, 3, budget).real_cycle(blend)
+    solver = RealSolver(matrix := s + blend * b, 3, budget, cycle=cycle)
+    state = np.cos(5 * body.points) + 1
+    assert solver.solve(matrix(state)) == pytest.approx(state, abs=1e-5)
+    assert solver._quick is not None and solver.iterations < 25
+
+
+@pytest.mark.parametrize("cells, dimension", [(1, 2), (2, 3), (60, 2), (17, 3)])
+@pytest.mark.parametrize("columns", [1, 3, 70])
+def test_the_compiled_factorization_is_exact(cells, dimension, columns):
+    model = {"diffusion": lambda x: np.where(x[0] < 0.5, 1e4, 1), "dirichlet": 1.0}
+    problem = soar.SourceProblem(box(cells, dimension), **model)
+    matrix, body = problem.channels[0].matrix, problem.support.whole
+    # The first column is zero in half of the body, whose panels are skipped on the way forward.
+    state = body.l2.random(columns)
+    state[:, 0] *= body.points[:, 1] > 0.5
+    solver = RealSolver(matrix, dimension, Budget("direct"))
+    assert isinstance(solver._quick, cholesky.Cholesky)
+    assert solver.solve(matrix(state)) == pytest.approx(state, abs=1e-8)
+
+
+@pytest.mark.parametrize("obstacle", ["indefinite", "wide seam", "no compiler"])
+def test_mumps_takes_over_from_the_compiled_factorization(monkeypatch, obstacle):
+    problem = soar.SourceProblem(box(12), dirichlet=1.0)
+    matrix, body = problem.channels[0].matrix, problem.support.whole
+    if obstacle == "indefinite":
+        matrix = matrix + -15.0 * body.mass
+    elif obstacle == "wide seam":
+        monkeypatch.setattr(cholesky, "_MOST_SHARED", -1)
+    else:
+        monkeypatch.setattr(libraries, "library", lambda *_: None)
+    solver, state = RealSolver(matrix, 2, Budget("direct")), body.l2.random(2)
+    assert solver._quick is None
+    assert solver.solve(matrix(state)) == pytest.approx(state, abs=1e-9)

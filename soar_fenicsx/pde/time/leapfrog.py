@@ -86,7 +86,7 @@ class Leapfrog(Scheme):
     def _stepper(self, count: int) -> tuple[Callable[[Array, Array], object], Array, Array]:
         """What overwrites the previous state with the next, and room for two states."""
         like, size = np.empty((0, 1 << (count - 1).bit_length())), len(self._gains)
-        if not kernels.available(self._advance.comm, like.shape[1] * like.itemsize):
+        if not kernels.available(self._advance.comm, like):
             rooms = np.zeros((size, count)), np.zeros((size, count))
             return lambda now, then: np.subtract(-self._advance(now), then, out=then), *rooms
         matrix, signs = self._compiled, np.full(size, -1 + 0j)
