@@ -46,19 +46,21 @@ def on_root[T](comm: MPI.Comm, work: Callable[[], T]) -> T:
 
 def only_root[T](comm: MPI.Comm, work: Callable[[], T]) -> T | None:
     """Likewise, but the result stays on rank 0."""
+    with unhurried(comm):
+        return work() if comm.rank == 0 else None
+
+
+@contextmanager
+def unhurried(comm: MPI.Comm) -> Iterator[None]:
+    """As `together`, but ranks that wait leave their cores to others, such as a renderer."""
     with together(comm):
         try:
-            return work() if comm.rank == 0 else None
+            yield
         finally:
-            _doze(comm)
-
-
-def _doze(comm: MPI.Comm) -> None:
-    """A barrier that leaves the core to others, such as the process that draws or meshes."""
-    request, start = comm.Ibarrier(), time.monotonic()
-    while not request.Test():
-        if time.monotonic() - start > _NAP:
-            time.sleep(_NAP)
+            request, start = comm.Ibarrier(), time.monotonic()
+            while not request.Test():
+                if time.monotonic() - start > _NAP:
+                    time.sleep(_NAP)
 
 
 def reduce(comm: MPI.Comm, local: ArrayLike, op: MPI.Op = MPI.SUM) -> NDArray[np.float64]:

@@ -11,6 +11,7 @@ import typer
 
 import soar_fenicsx
 from soar_fenicsx.runtime import flags
+from soar_fenicsx.runtime.allocation import spare_the_allocators
 from soar_fenicsx.runtime.failure import run_guarded
 from soar_fenicsx.runtime.launcher import speaks
 from soar_fenicsx.runtime.streams import forgiving_streams
@@ -39,6 +40,7 @@ _muted = ExitStack()
 
 
 def main() -> None:
+    spare_the_allocators()
     with forgiving_streams(), _muted:
         if flag := flags.stray_flag(sys.argv[1:]):
             sys.exit(run_guarded(lambda: flags.refuse(flag), as_json="--json" in sys.argv))

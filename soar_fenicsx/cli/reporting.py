@@ -10,14 +10,16 @@ def report(console: Console, folder: Path, nifti: bool) -> None:
     from soar_fenicsx.results.loading import read_summary
 
     folders = [folder / name for name in read_summary(folder).get("datasets", [""])]
-    console.outcome({"files": [str(file) for file in illustrate(console, folders, True, nifti)]})
+    written = illustrate(console, folders, True, nifti)
+    written += conclude(console, folders, True, written)
+    console.outcome({"files": list(map(str, written))})
 
 
 def illustrate(
     console: Console, folders: Sequence[Path], pictures: bool, nifti: bool
 ) -> list[Path]:
     """Add pictures, or a NIfTI volume, to results whose numbers are saved."""
-    from soar_fenicsx.plots import draw_batch, draw_each
+    from soar_fenicsx.plots import draw_each
 
     written: list[Path] = []
     if nifti:
@@ -29,10 +31,17 @@ def illustrate(
         for done, files in enumerate(draw_each(folders), 1):
             console.progress("Drawing", done, len(folders))
             written += files
-    main = ["source.png", "report.html", "source.nii.gz"]
-    shown = [file for file in written if file.name in main and len(folders) == 1]
-    if pictures and len(folders) > 1:
-        written += (shown := draw_batch(folders))
-    if shown:
-        console.say(f"See {' and '.join(map(str, shown))}")
     return written
+
+
+def conclude(
+    console: Console, folders: Sequence[Path], pictures: bool, written: Sequence[Path]
+) -> list[Path]:
+    """Draw the overview of a batch, which is returned, and say where to look."""
+    from soar_fenicsx.plots import draw_batch
+
+    overview = draw_batch(folders) if pictures and len(folders) > 1 else []
+    main = ["source.png", "report.html", "source.nii.gz"]
+    if shown := overview or [file for file in written if file.name in main and len(folders) == 1]:
+        console.say(f"See {' and '.join(map(str, shown))}")
+    return overview

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Sequence
 from functools import partial
+from itertools import chain, cycle
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +12,11 @@ from mpi4py import MPI
 from soar_fenicsx.case.simulating import true_source
 from soar_fenicsx.case.study import Study
 from soar_fenicsx.cli.console import Console
-from soar_fenicsx.cli.reporting import illustrate
-from soar_fenicsx.errors import InputError
+from soar_fenicsx.cli.reporting import conclude, illustrate
+from soar_fenicsx.errors import InputError, warn
 from soar_fenicsx.inversion.reconstruct import each_result
 from soar_fenicsx.inversion.result import write
-from soar_fenicsx.parallel import on_root
+from soar_fenicsx.parallel import on_root, unhurried
 from soar_fenicsx.plots.files import FILES as PICTURES
 from soar_fenicsx.results.batch import INDEX_FILES, result_folders, write_index
 from soar_fenicsx.results.checkpoint import Checkpoint
@@ -25,6 +26,8 @@ from soar_fenicsx.results.saving import FILES
 from soar_fenicsx.results.sentences import findings, understood
 
 comm = MPI.COMM_WORLD
+# Each takes about half a gigabyte.
+_MOST_DRAWING = 8
 
 
 def solve(
@@ -74,6 +77,22 @@ def solve(
     else:
         summary = summaries[0]
         console.say(*findings(summary | {"doubts": []}))
-    on_root(comm, lambda: illustrate(console, folders, pictures, nifti))
+    written = _illustrate_side_by_side(console, folders, pictures, nifti)
+    on_root(comm, lambda: conclude(console, folders, pictures, written))
     console.say(f"Results are in {output}")
     console.outcome(summary)
+
+
+def _illustrate_side_by_side(
+    console: Console, folders: Sequence[Path], pictures: bool, nifti: bool
+) -> list[Path]:
+    """The ranks on rank 0's machine share the folders: others may not see them yet."""
+    machines = comm.allgather(MPI.Get_processor_name())
+    ranks = [rank for rank, name in enumerate(machines) if name == machines[0]][:_MOST_DRAWING]
+    own = [folder for folder, rank in zip(folders, cycle(ranks)) if rank == comm.rank]
+    known = len(console.warnings)
+    with unhurried(comm):
+        written = illustrate(console, own, pictures, nifti) if own else []
+    for message in chain(*comm.allgather(console.warnings[known:])):
+        warn(message)
+    return written

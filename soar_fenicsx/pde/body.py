@@ -12,6 +12,7 @@ import numpy as np
 from dolfinx.fem import Function
 from dolfinx.mesh import Mesh, MeshTags
 
+from soar_fenicsx.formats.meshes.geometry import signed_measures
 from soar_fenicsx.parallel import reduce
 from soar_fenicsx.pde import grids
 from soar_fenicsx.pde.domain import Domain
@@ -112,8 +113,7 @@ class Body:
 
     def shares(self, marked: np.ndarray) -> tuple[float, dict[str, float]]:
         part, labels = self._part, self.labels[self.region.cells]
-        corners = part.local_points[part.cell_nodes]
-        volumes = abs(np.linalg.det(corners[:, 1:] - corners[:, :1]))
+        volumes = abs(signed_measures(part.local_points, part.cell_nodes))
         taken = volumes * part.with_ghosts(marked)[part.cell_nodes].mean(axis=1)
         tags = np.unique(np.concatenate(self.comm.allgather(np.unique(labels))))
         index = np.searchsorted(tags, labels)

@@ -194,13 +194,10 @@ void backward(Int count, const Panels *l, const Blas *blas, Int n, double *restr
   }
 }
 
-/* Between a block that is stored by columns, and its rows at their places in x. */
-void move(Int rows, Int n, const Int *places, double *block, double *x, Int back) {
+/* From a block that is stored by columns to the places of its rows in x, which is zero. */
+void spread(Int rows, Int n, const Int *places, const double *block, double *x) {
   for (Int tile = 0; tile < n; tile += 8)
     for (Int i = 0; i < rows; i++)
-      for (Int c = tile; c < n && c < tile + 8; c++) {
-        double *here = block + c * rows + i, *there = x + places[i] * n + c;
-        if (back) *here = *there;
-        else *there = *here;
-      }
+      for (Int c = tile; c < n && c < tile + 8; c++)
+        if (block[c * rows + i] != 0) x[places[i] * n + c] = block[c * rows + i];
 }

@@ -79,18 +79,20 @@ class Cholesky:
         return bool(squares[0] <= 1e-12 * squares[1])
 
     def solve(self, loads: Array) -> Array:
-        states, last = np.array(loads, np.float64, order="F"), self._count - 1
-        for first in range(0, loads.shape[1], BLOCK):
-            block = states[:, first : first + BLOCK]
-            x = np.zeros((self._size, width := block.shape[1]))
-            tools = self._panels, _blas(), width, x, np.empty(self._layout.tallest * width)
-            self._call("move", len(block), width, self._layout.place, block, x, False)
+        blocks = [loads[:, first : first + BLOCK] for first in range(0, loads.shape[1], BLOCK)]
+        return self._solve(loads) if len(blocks) < 2 else np.hstack(list(map(self._solve, blocks)))
+
+    def _solve(self, loads: Array) -> Array:
+        places, width, last = self._layout.place[: self._owned], loads.shape[1], self._count - 1
+        x, work = np.zeros((self._size, width)), np.empty(self._layout.tallest * width)
+        if width:
+            tools = self._panels, _blas(), width, x, work
+            self._call("spread", self._owned, width, places, np.asfortranarray(loads, float), x)
             self._call("forward", 0, last, *tools)
             self._comm.Allreduce(MPI.IN_PLACE, x[self._inner :])
             self._call("forward", last, self._count, *tools)
             self._call("backward", self._count, *tools)
-            self._call("move", len(block), width, self._layout.place, block, x, True)
-        return states
+        return x.take(places, axis=0)
 
 
 def _shared_nodes(matrix: Sparse) -> Indices:

@@ -34,7 +34,7 @@ class ConjugateGradients:
             given, found = (block[:, first : first + most] for block in (loads, states))
             count = given.shape[1]
             like = np.empty((0, 1 << (count - 1).bit_length()), loads.dtype)
-            short = like.astype(kernels.single(like.dtype))
+            short = np.empty(like.shape, np.complex64 if np.iscomplexobj(like) else np.float32)
             if not (kernels.available(self._comm, like) and kernels.available(self._comm, short)):
                 return None
             # Floats hold a load of length one at any tolerance.
@@ -71,7 +71,8 @@ class ConjugateGradients:
     def _solves(self, state: np.ndarray, load: np.ndarray, spare: np.ndarray) -> bool:
         self._matrix.fetch(state)
         self._matrix.sweep(state, spare, np.negative(load, out=load))
-        return (self._sums("products", load, spare, spare)[1] <= (_DRIFT * TOLERANCE) ** 2).all()
+        squares = self._sums("products", load, spare, spare)[1]
+        return bool((squares <= (_DRIFT * TOLERANCE) ** 2).all())
 
     def _sums(self, kernel: str, like: np.ndarray, *blocks: np.ndarray) -> tuple[np.ndarray, ...]:
         """Σ a b, and the real part of Σ a b̄, for each column that a kernel adds up."""

@@ -25,13 +25,13 @@ class CoupledSolver(Solver):
 
     def real_cycle(self, share: float) -> Cycle | None:
         """One for S + share · B that needs no set-up, if there is a hierarchy."""
-        return self._hierarchy and self._hierarchy.cycle(share)
+        return self._hierarchy.cycle(share) if self._hierarchy else None
 
     def _compiled(self) -> ConjugateGradients | None:
         if self.route == "multigrid":
             self._hierarchy = Hierarchy.if_suited(self._parts)
-        cycle = self._hierarchy and self._hierarchy.cycle(1j)
-        return cycle and ConjugateGradients(self._parts, cycle)
+        cycle = self._hierarchy.cycle(1j) if self._hierarchy else None
+        return ConjugateGradients(self._parts, cycle) if cycle else None
 
     def _set_up_petsc(self) -> None:
         (self._set_up_complex if COMPLEX else self._set_up_blocks)(*self._parts)

@@ -29,7 +29,10 @@ def arguments(space: FunctionSpace) -> tuple[ufl.Argument, ufl.Argument]:
 
 def elliptic(space: FunctionSpace, diffusion: Function, reaction: Function) -> ufl.Form:
     u, v = arguments(space)
-    return (ufl.inner(diffusion * ufl.grad(u), ufl.grad(v)) + reaction * ufl.inner(u, v)) * ufl.dx
+    # The coefficients are constant on cells, so the gradients need fewer points than the values.
+    coarse = ufl.dx(degree=2 * space.ufl_element().degree - 2)
+    stiffness = ufl.inner(diffusion * ufl.grad(u), ufl.grad(v)) * coarse
+    return stiffness + reaction * ufl.inner(u, v) * ufl.dx
 
 
 def users(form: BilinearForm, space: FunctionSpace) -> ufl.Form:

@@ -38,10 +38,6 @@ def kernels_for(like: np.ndarray) -> Library:
     return found
 
 
-def single(dtype: np.dtype) -> type:
-    return np.complex64 if dtype.kind == "c" else np.float32
-
-
 def zeros(rows: int, like: np.ndarray) -> np.ndarray:
     """A block whose rows do not straddle lines of the cache."""
     size = rows * like.shape[1] * like.itemsize

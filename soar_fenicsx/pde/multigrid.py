@@ -44,15 +44,17 @@ class Hierarchy:
         second: The first coarse matrix in double precision, for a residual that floats would lose.
     """
 
-    def __init__(self, parts: Sequence[Sparse], interpolations: Sequence[PETSc.Mat]) -> None:
+    def __init__(self, parts: Sequence[Sparse], gamg: PETSc.PC) -> None:
         self.comm = comm = parts[0].comm
         self.unit = float(reduce(comm, abs(parts[0].diagonal()).max(initial=0), MPI.MAX))
         self.levels, self.second = list[_Level](), None
-        for depth, way in enumerate(interpolations):
-            self.levels.append(_Level(parts, Sparse(way, comm), self.unit))
-            if depth == 1:
+        for level in range(gamg.getMGLevels() - 1, 0, -1):
+            if len(self.levels) == 1:
                 self.second = Sweeper(parts, unit=self.unit)
-            parts = [Sparse(part.petsc.ptap(way), comm) for part in parts]
+            way, total = gamg.getMGInterpolation(level), _operator(gamg, level - 1)
+            self.levels.append(_Level(parts, Sparse(way, comm), self.unit))
+            b = [part.petsc.ptap(way) for part in parts[1:]]
+            parts = [Sparse(matrix, comm) for matrix in (total - b[0] if b else total, *b)]
         self._rows = slice(*parts[0].petsc.getOwnershipRange())
         self._coarsest = np.array([_dense(part) for part in parts]) / self.unit
 
@@ -62,11 +64,10 @@ class Hierarchy:
         if not all(kernels.available(comm, np.empty((0, 1), kind)) for kind in "fd"):
             return None
         parts = [parts[0].thinned(), *parts[1:]]
-        ways = _interpolations(sum(parts[1:], parts[0]))
-        free_dropped(comm)
-        if ways and ways[-1].size[1] <= _LARGEST_COARSE:
-            hierarchy = cls(parts, ways)
-        del parts, ways
+        gamg = _gamg(sum(parts[1:], parts[0]))
+        if gamg.getMGLevels() > 1 and _operator(gamg, 0).size[0] <= _LARGEST_COARSE:
+            hierarchy = cls(parts, gamg)
+        del parts, gamg
         free_dropped(comm)
         return hierarchy
 
@@ -83,8 +84,7 @@ class Hierarchy:
         return Cycle(self, factor, scales, inverse[self._rows].copy())
 
 
-def _interpolations(matrix: Sparse) -> list[PETSc.Mat]:
-    """GAMG's, from the finest level down."""
+def _gamg(matrix: Sparse) -> PETSc.PC:
     matrix.petsc.setOption(PETSc.Mat.Option.SYMMETRIC, True)
     gamg = PETSc.PC().create(matrix.comm)
     gamg.setOptionsPrefix(PREFIX)
@@ -92,7 +92,11 @@ def _interpolations(matrix: Sparse) -> list[PETSc.Mat]:
     with in_database(defaults("multigrid", matrix.petsc.size[0], True), {}, matrix.comm):
         gamg.setFromOptions()
         gamg.setUp()
-    return [gamg.getMGInterpolation(level) for level in range(gamg.getMGLevels() - 1, 0, -1)]
+    return gamg
+
+
+def _operator(gamg: PETSc.PC, level: int) -> PETSc.Mat:
+    return gamg.getMGSmoother(level).getOperators()[1]
 
 
 def _dense(matrix: Sparse) -> np.ndarray:

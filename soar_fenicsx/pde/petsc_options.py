@@ -31,7 +31,7 @@ _MULTIGRID = {
     "pc_use_amat": False,
     "pc_gamg_threshold": 0.04,
     "pc_gamg_threshold_scale": 0.5,
-    "pc_gamg_aggressive_coarsening": 1,
+    "pc_gamg_aggressive_coarsening": 2,
     "pc_gamg_coarse_eq_limit": 500,
     "mg_levels_ksp_type": "richardson",
     "mg_levels_ksp_max_it": 1,

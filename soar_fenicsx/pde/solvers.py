@@ -226,7 +226,7 @@ class RealSolver(Solver):
             return None
         if not self._cycle and (hierarchy := Hierarchy.if_suited([self._sparse])):
             self._cycle = hierarchy.cycle()
-        return self._cycle and ConjugateGradients([self._sparse], self._cycle)
+        return ConjugateGradients([self._sparse], self._cycle) if self._cycle else None
 
     def _set_up_petsc(self) -> None:
         options = {"ksp_type": "cg" if self.symmetric else "gmres"}

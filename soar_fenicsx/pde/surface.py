@@ -59,6 +59,7 @@ class Surface:
     def __init__(self, body: Domain) -> None:
         self.body, self.comm, self.facets = body, body.comm, exterior(body)
         self.nodes = self.facets.nodes
+        self._last: tuple[np.ndarray, Sparse] | None = None
         self.corners = body.local_points[self.nodes]
         self.centres = self.corners.mean(axis=1)
         self.radii = np.linalg.norm(self.corners - self.centres[:, None], axis=2).max(axis=1)
@@ -79,9 +80,13 @@ class Surface:
 
     def mass(self, weights: np.ndarray) -> Sparse:
         """∫ weight u v, for a weight on each facet."""
-        layer, facets = self.facets.layer, self.facets
-        on_layer = self._in_turns(weights, layer.domain, facets.cells, facets.indices)
-        return layer.restriction.transposed() @ on_layer @ layer.restriction
+        layer, facets, last = self.facets.layer, self.facets, self._last
+        # All bands of light ask for the same one.
+        if reduce(self.comm, not last or not np.array_equal(last[0], weights)) or not last:
+            on_layer = self._in_turns(weights, layer.domain, facets.cells, facets.indices)
+            matrix = layer.restriction.transposed() @ on_layer @ layer.restriction
+            last = self._last = weights.copy(), matrix
+        return last[1]
 
     def _in_turns(
         self, weights: np.ndarray, domain: Domain, cells: np.ndarray, numbers: np.ndarray

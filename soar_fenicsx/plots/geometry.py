@@ -42,7 +42,8 @@ def clip(points: np.ndarray, faces: np.ndarray, height: np.ndarray) -> np.ndarra
 
 
 def _pieces(points: np.ndarray, cells: np.ndarray, height: np.ndarray, table: dict) -> np.ndarray:
-    above, soups = (height > 0)[cells].sum(axis=1), []
+    positive, soups = (height > 0).view(np.int8), []
+    above = sum(positive[corner] for corner in cells.T)
     for (corners, count), pieces in table.items():
         if corners == cells.shape[1]:
             own = cells[above == count]
@@ -82,7 +83,8 @@ def box_numbers(points: np.ndarray, bounds: np.ndarray, boxes: float = 1e6) -> n
 
 
 def bounds_of(points: np.ndarray) -> np.ndarray:
-    return np.array([points.min(axis=0), points.max(axis=0)])
+    # NumPy reduces a few long columns far faster one by one.
+    return np.array([[column.min(), column.max()] for column in points.T]).T
 
 
 def weld(soup: np.ndarray, most: int) -> Surface:

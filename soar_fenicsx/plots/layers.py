@@ -27,9 +27,9 @@ class Backdrop(Artist):
 
     zorder = -1
 
-    def __init__(self, rgb: np.ndarray) -> None:
+    def __init__(self, rgba: np.ndarray) -> None:
         super().__init__()
-        self._rgba = np.dstack([rgb[::-1], np.full(rgb.shape[:2], 255, np.uint8)])
+        self._rgba = rgba
 
     def draw(self, renderer: RendererBase) -> None:
         renderer.draw_image(renderer.new_gc(), 0, 0, self._rgba)

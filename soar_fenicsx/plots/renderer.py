@@ -1,6 +1,7 @@
 """Render in a subprocess: without an OpenGL library VTK does not raise, it crashes."""
 
 import pickle
+import socket
 import subprocess
 import sys
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
 
 _SCRIPT = Path(__file__).with_name("render_with_pyvista.py")
 _PATIENCE = 120
+# Else glibc hands the frame buffers back after each picture, and the next waits for fresh pages.
+_KEEP_MEMORY = {"MALLOC_MMAP_MAX_": "0", "MALLOC_TRIM_THRESHOLD_": str(2**30)}
 
 
 class Renderer:
@@ -28,13 +31,15 @@ class Renderer:
         self._queue, self._failed = ThreadPoolExecutor(1), False
         self._process: subprocess.Popen[bytes] | None = None
         ignore_broken_pipes()
-        with suppress(OSError):
+        # A pipe gives an image in a hundred pieces, and each would wait for the interpreter's lock.
+        self._line, far_end = socket.socketpair()
+        with far_end, suppress(OSError):
             self._process = subprocess.Popen(
                 [sys.executable, "-P", _SCRIPT],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
+                stdin=far_end.fileno(),
+                stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,
-                env=child_environment(),
+                env=_KEEP_MEMORY | child_environment(),
             )
 
     def submit(self, layers: list["Layer"], size: tuple[int, int]) -> Future["np.ndarray"]:
@@ -52,19 +57,26 @@ class Renderer:
             warn(f"PyVista cannot render here, so Matplotlib drew the pictures. {GET_RENDERING}")
             return None
 
-    def _exchange(self, *request: object) -> "np.ndarray":
-        if not (self._process and self._process.stdin and self._process.stdout):
-            raise OSError("The renderer did not start.")
-        pickle.dump(request, self._process.stdin)
-        self._process.stdin.flush()
-        return pickle.load(self._process.stdout)
+    def _exchange(self, layers: list[tuple], size: tuple[int, int]) -> "np.ndarray":
+        import numpy as np
+
+        self._line.sendall(pickle.dumps((layers, size), pickle.HIGHEST_PROTOCOL))
+        image = np.empty((size[1], size[0], 4), np.uint8)
+        rest = image.data.cast("B")
+        while rest:
+            if not (count := self._line.recv_into(rest, len(rest), socket.MSG_WAITALL)):
+                raise OSError("The renderer has ended.")
+            rest = rest[count:]
+        return image
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *exception: object) -> None:
         if self._process:
-            # Leaving closes the pipes, which fails if a dead process left a request unread.
-            with suppress(OSError), self._process:
-                self._process.kill()
-                self._queue.shutdown(cancel_futures=True)
+            self._process.kill()
+            self._process.wait()
+        with self._line:
+            with suppress(OSError):  # A launcher script may have left a child on the line.
+                self._line.shutdown(socket.SHUT_RDWR)
+            self._queue.shutdown(cancel_futures=True)

@@ -16,6 +16,7 @@ from soar_fenicsx.plots.style import DPI, GREY, Picture, Scale, styled, tick
 
 # In inches.
 _WIDEST, _TALLEST, _BAR, _HEADING, _LINE = 9.6, 4.4, 1.55, 0.5, 0.21
+_TITLE_GAP = 6 / 72
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,11 @@ class Sheet:
         else:
             figure.add_artist(Backdrop(image))
         for panel, box in self._boxes:
-            _frame(figure.add_axes(tuple(box / np.tile(size, 2))), panel)
+            left, bottom, width, height = box / np.tile(size, 2)
+            if panel.names or panel.annotations:
+                _frame(figure.add_axes((left, bottom, width, height)), panel)
+            else:  # Axes take ten times as long as a title alone.
+                figure.text(left, bottom + height + _TITLE_GAP / size[1], panel.title, size=11)
         self._legends(figure, size)
         return figure
 

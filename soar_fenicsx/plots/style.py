@@ -1,6 +1,5 @@
 """The look that all figures share: type, colours, colour scales and numbers."""
 
-import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,11 +10,14 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+
+from soar_fenicsx.plots.png import encoded
 
 DPI = 130
 INK, GREY, LINE = "#1f2933", "#616e7c", "#8b98a7"
@@ -28,7 +30,6 @@ _SETTINGS: dict[Any, Any] = {
     "text.usetex": False,
     "figure.dpi": DPI,
     "figure.facecolor": "white",
-    "savefig.bbox": "standard",
     "font.size": 10,
     "axes.titlesize": 11,
     "axes.titlelocation": "left",
@@ -58,9 +59,9 @@ class Picture(Figure):
 
     @styled()
     def png(self) -> bytes:
-        buffer = io.BytesIO()
-        self.savefig(buffer, format="png", dpi=DPI, pil_kwargs={"compress_level": 3})
-        return buffer.getvalue()
+        canvas = FigureCanvasAgg(self)
+        canvas.draw()
+        return encoded(np.asarray(canvas.buffer_rgba()), self.dpi)
 
     def _repr_png_(self) -> bytes:
         return self.png()

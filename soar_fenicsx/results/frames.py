@@ -41,11 +41,10 @@ def write_field(folder: Path, piece: Grid, comm: MPI.Comm) -> None:
 def _write_series(folder: Path, piece: Grid, times: dict[str, float], comm: MPI.Comm) -> None:
     """Each file repeats the mesh, so they hold short numbers."""
     on_root(comm, (folder / "field").mkdir)
-    index = np.int32 if comm.allreduce(piece.cells.size) < 2**31 else np.int64
     lines = ['<?xml version="1.0"?>', '<VTKFile type="Collection" version="0.1"><Collection>']
     for file, (name, time) in zip(FILES[1:], times.items(), strict=False):
         frame = Grid(piece.points, piece.cells, {"u": piece.point_data[name].astype(np.float32)})
-        write_vtu(folder / file, frame, comm, index)
+        write_vtu(folder / file, frame, comm)
         lines.append(f'<DataSet timestep="{time!r}" file="{file}"/>')
     text = "\n".join([*lines, "</Collection></VTKFile>\n"])
     on_root(comm, lambda: (folder / FILES[0]).write_text(text))

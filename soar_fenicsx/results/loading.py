@@ -1,7 +1,10 @@
 """A result folder, read back as plain arrays. Needs no DOLFINx and no MPI."""
 
+import binascii
 import csv
 import json
+import re
+from collections import defaultdict
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -10,7 +13,9 @@ import numpy as np
 
 from soar_fenicsx.errors import InputError
 from soar_fenicsx.results.folder import recover
-from soar_fenicsx.results.record import FORMAT_VERSION, Columns, Grid, Record
+from soar_fenicsx.results.record import FORMAT_VERSION, VTU_END, VTU_START, Columns, Grid, Record
+
+_TAG = re.compile(rb'<(PointData|CellData|Points|Cells)\b|<DataArray type="(\w+)" Name="(.*?)".*?>')
 
 
 def read_record(folder: Path, *, thinned: bool = False) -> Record:
@@ -61,11 +66,35 @@ def _read(path: Path, reader: Any, *arguments: Any) -> Any:
 
 
 def _grid(path: Path, dimension: int) -> Grid:
-    from meshio import vtu
+    arrays = _as_written(path.read_bytes())
+    if arrays is None:  # Another program has saved it again.
+        from meshio import vtu
 
-    mesh = vtu.read(path)
-    cell_data = {name: blocks[0] for name, blocks in mesh.cell_data.items()}
-    return Grid(mesh.points[:, :dimension], mesh.cells[0].data, dict(mesh.point_data), cell_data)
+        mesh = vtu.read(path)
+        points, cells, point_data = mesh.points, mesh.cells[0].data, dict(mesh.point_data)
+        cell_data = {name: blocks[0] for name, blocks in mesh.cell_data.items()}
+    else:
+        points, links = arrays["Points"]["points"].reshape(-1, 3), arrays["Cells"]
+        cells = links["connectivity"].reshape(len(links["types"]), -1)
+        point_data, cell_data = arrays["PointData"], arrays["CellData"]
+    return Grid(points[:, :dimension], cells.astype(np.int64), point_data, cell_data)
+
+
+def _as_written(text: bytes) -> dict[str, dict[str, np.ndarray]] | None:
+    """The arrays by section, if the file is as `write_vtu` left it. An XML parser is far slower."""
+    if not (text.startswith(VTU_START.encode()) and text.endswith(VTU_END.encode())):
+        return None
+    sections: dict[str, dict[str, np.ndarray]] = defaultdict(dict)
+    section, end = "", 0
+    while match := _TAG.search(text, end):
+        section, end = (match[1] or b"").decode() or section, match.end()
+        if not match[1]:
+            content = binascii.a2b_base64(memoryview(text)[end : (end := text.index(b"<", end))])
+            if int.from_bytes(content[:8], "little") != len(content) - 8:
+                raise ValueError("an array is incomplete")
+            values = np.frombuffer(content, match[2].decode().lower(), offset=8)
+            sections[section][match[3].decode()] = values.copy()
+    return sections
 
 
 def _columns(path: Path) -> Columns:

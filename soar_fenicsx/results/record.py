@@ -9,6 +9,11 @@ import numpy as np
 from soar_fenicsx.results.sentences import findings
 
 FORMAT_VERSION = 1
+VTU_START = (
+    '<?xml version="1.0"?>\n<VTKFile type="UnstructuredGrid" version="1.0" '
+    'byte_order="LittleEndian" header_type="UInt64">\n<UnstructuredGrid><Piece '
+)
+VTU_END = "</Piece></UnstructuredGrid></VTKFile>\n"
 
 type Columns = dict[str, np.ndarray]
 

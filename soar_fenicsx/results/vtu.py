@@ -1,6 +1,6 @@
 """Write one VTK unstructured grid from all ranks at once, each its own piece."""
 
-import base64
+import binascii
 import math
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,7 +10,7 @@ from mpi4py import MPI
 import numpy as np
 
 from soar_fenicsx.parallel import on_root, together
-from soar_fenicsx.results.record import Grid
+from soar_fenicsx.results.record import VTU_END, VTU_START, Grid
 
 _CELL_TYPES = {2: 3, 3: 5, 4: 10}
 _TYPES = {name.lower(): name for name in ("Float64", "Float32", "Int64", "Int32", "UInt8")}
@@ -23,10 +23,11 @@ class _Block:
     values: np.ndarray
 
 
-def write_vtu(path: Path, piece: Grid, comm: MPI.Comm, index: type = np.int64) -> None:
+def write_vtu(path: Path, piece: Grid, comm: MPI.Comm) -> None:
     """The cells of a piece refer to the points of all ranks, numbered rank by rank."""
     count, width = piece.cells.shape
     before = sum(comm.allgather(count)[: comm.rank])
+    index = np.int32 if comm.allreduce(piece.cells.size) < 2**31 else np.int64
     blocks = [
         *(_Block("PointData", name, values) for name, values in piece.point_data.items()),
         *(_Block("CellData", name, values) for name, values in piece.cell_data.items()),
@@ -65,25 +66,21 @@ def _encoded(values: np.ndarray, comm: MPI.Comm) -> tuple[int, bytes, int]:
 
     Raw appended data would be simpler, but meshio misreads them.
     """
-    total, own = comm.allreduce(values.nbytes), values.tobytes()
-    own = total.to_bytes(8, "little") + own if comm.rank == 0 else own
-    earlier = comm.allgather((len(own), own[-2:]))[: comm.rank]
+    total, content = comm.allreduce(values.nbytes), np.ravel(values).view(np.uint8)
+    header = total.to_bytes(8, "little") if comm.rank == 0 else b""
+    earlier = comm.allgather((len(header) + len(content), (header + bytes(content[-2:]))[-2:]))
+    earlier = earlier[: comm.rank]
     # Three bytes make four letters, so a rank leaves an incomplete group to the next.
     groups, spare = divmod(sum(size for size, _ in earlier), 3)
     tails = b"".join(tail for _, tail in earlier)
-    own = tails[len(tails) - spare :] + own
+    own = memoryview(b"".join([tails[len(tails) - spare :], header, content.data]))
     own = own if comm.rank == comm.size - 1 else own[: len(own) // 3 * 3]
-    return 4 * groups, base64.b64encode(own), 4 * math.ceil((total + 8) / 3)
+    return 4 * groups, binascii.b2a_base64(own, newline=False), 4 * math.ceil((total + 8) / 3)
 
 
 def _markup(blocks: list[_Block], points: int, cells: int) -> list[bytes]:
     """The text before, between and after the arrays."""
-    lines = [
-        '<?xml version="1.0"?>',
-        '<VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian" '
-        'header_type="UInt64">',
-        f'<UnstructuredGrid><Piece NumberOfPoints="{points}" NumberOfCells="{cells}">',
-    ]
+    lines = [f'{VTU_START}NumberOfPoints="{points}" NumberOfCells="{cells}">']
     for section in dict.fromkeys(block.section for block in blocks):
         members = [block for block in blocks if block.section == section]
         shown = f' Scalars="{members[0].name}"' if section == "PointData" else ""
@@ -95,4 +92,4 @@ def _markup(blocks: list[_Block], points: int, cells: int) -> list[bytes]:
             for block in members
         ]
         lines.append(f"</{section}>")
-    return "\n".join([*lines, "</Piece></UnstructuredGrid></VTKFile>\n"]).encode().split(b"\0")
+    return "\n".join([*lines, VTU_END]).encode().split(b"\0")

@@ -183,7 +183,7 @@ def _check_facets(
     """A cell that is listed twice shows as a fold."""
     facets, sides = topology.facets_of(cells), topology.sides_of(left_handed, cells.shape[1] - 1)
     route = _meet(comm, facets)
-    facets, sides = route.send(facets), route.send(sides)
+    facets, sides = np.array([route.send(nodes) for nodes in facets.T]).T, route.send(sides)
     _agree(comm, not any(topology.count_faults(facets, sides)))
     rows = _meet(comm, tagged.rows).send(tagged.rows)
     once = not count_repeats(np.sort(row_keys(rows.T))) and (tagged.tags != UNTAGGED).all()

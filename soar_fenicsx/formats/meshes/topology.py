@@ -13,8 +13,9 @@ COINCIDENT = 1e-6  # of the mesh's extent: the rounding of single precision and 
 
 def facets_of(cells: Indices) -> NDArray[np.int32]:
     """The facet opposite the first node of every cell, then opposite the second, and so on."""
-    narrow = cells.astype(np.int32)
-    return np.concatenate([np.delete(narrow, node, axis=1) for node in range(cells.shape[1])])
+    corners, count = np.ascontiguousarray(cells.T, np.int32), cells.shape[1]
+    others = np.array([np.delete(np.arange(count), node) for node in range(count)])
+    return corners[others.T].reshape(count - 1, -1).T
 
 
 def sides_of(left_handed: Flags, dim: int) -> Flags:
@@ -35,9 +36,12 @@ def count_faults(facets: NDArray[np.integer], sides: Flags) -> tuple[int, int]:
 
 def are_facets(candidates: Indices, facets: NDArray[np.integer], nodes: int) -> Flags:
     """Which candidates are among `facets`. Only those on the candidates' nodes are searched."""
+    if not len(candidates):
+        return np.zeros(0, dtype=bool)
     touched = np.zeros(nodes, dtype=bool)
     touched[candidates] = True
-    return find_rows(candidates, facets[touched[facets].all(axis=1)]) >= 0
+    near = facets[touched[facets[:, 0]]]
+    return find_rows(candidates, near[touched[near].all(axis=1)]) >= 0
 
 
 def position_keys(points: Floats, lower: Floats, upper: Floats) -> Indices:
