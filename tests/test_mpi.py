@@ -7,7 +7,7 @@ import pytest
 from launch import python
 
 HERE = Path(__file__).parent
-ON_THREE = "test_reference or test_ranks"
+ON_THREE = "test_reference or test_ranks or test_stencils or compiled_factorization"
 ON_TWO = "adjoint or blocks or nearest or dropped or guise or bad_problems or separate_parts"
 CASES = {
     "two": (2, "core", f"{ON_THREE} or {ON_TWO}"),
@@ -15,7 +15,7 @@ CASES = {
     "arguments": (2, "core/test_arguments.py", "not sweep"),
     "conditions": (2, "heat/test_conditions.py", ""),
     "thinning": (2, "plots/test_thinning.py", ""),
-    "solvers": (2, "core/test_solvers.py", "blocks_of_loads or takes_over"),
+    "solvers": (2, "core/test_solvers.py", "blocks_of_loads or takes_over or borrowed_cycle"),
     "time": (2, "time", "adjoint or second_order or ranks or refused"),
 }
 

@@ -11,7 +11,7 @@ from dolfinx.mesh import CellType, Mesh
 
 from soar_fenicsx.errors import InputError
 from soar_fenicsx.parallel import lasting, reduce
-from soar_fenicsx.pde import forms
+from soar_fenicsx.pde import forms, stencils
 from soar_fenicsx.pde.matrices import Rows, Sparse, free_dropped, sparsity
 from soar_fenicsx.pde.spaces import linear_space, new_function
 from soar_fenicsx.regularization.operator import Array, Indices, Space
@@ -50,14 +50,24 @@ class Domain:
     def cells(self) -> dolfinx.fem.FunctionSpace:
         return dolfinx.fem.functionspace(self.mesh, ("DG", 0))
 
+    def matrix(self, diffusion: Array | float = 0.0, reaction: Array | float = 0.0) -> Sparse:
+        """That of `forms.elliptic`, for numbers or for values on the local cells."""
+        corners = self.dimension + 1
+        if self.cell_nodes.shape[1] == self.mesh.geometry.dofmaps[0].shape[1] == corners:
+            mesh = self.comm, self.nodes, self.local_points, self.cell_nodes
+            if matrix := stencils.assemble(*mesh, diffusion, reaction):
+                return matrix
+        d, c = (forms.cell_function(self.cells, v) for v in (diffusion, reaction))
+        return Sparse.assemble(forms.elliptic(self.space, d, c), self._pattern)
+
     @cached_property
-    def pattern(self) -> SparsityPattern:
+    def _pattern(self) -> SparsityPattern:
         """That of any integral over cells."""
         return sparsity(compile_form(forms.mass(self.space), dtype=np.float64))
 
     @cached_property
     def mass(self) -> Sparse:
-        return Sparse.assemble(forms.mass(self.space), self.pattern)
+        return self.matrix(reaction=1.0)
 
     @cached_property
     def volumes(self) -> Array:

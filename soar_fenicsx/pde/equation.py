@@ -62,8 +62,7 @@ class Equation:
         unit = form is None and np.all(diffusion == 1) and np.all(reaction == 1)
         self.has_unit_coefficients = not reduce(body.comm, not unit)
         if form is None:
-            d, c = (forms.cell_function(body.cells, v) for v in (diffusion, reaction))
-            self.volume = Sparse.assemble(forms.elliptic(body.space, d, c), body.pattern)
+            self.volume = body.matrix(diffusion, reaction)
         else:
             self.volume = Sparse.assemble(forms.users(form, body.space))
         free = np.isnan(self.conditions.values)

@@ -46,7 +46,7 @@ class Facets:
 
 
 def exterior(body: Domain) -> Facets:
-    neighbours = np.diff(body.pattern.graph[1])[: body.owned] - 1
+    neighbours = np.diff(body.mass.rows().pointers) - 1
     cells = _sums(body.nodes, body.cell_nodes, np.ones(body.owned_cells))
     # By Euler's formula, so many cells close around a node. On the boundary there are fewer.
     closed = neighbours if body.dimension == 2 else 2 * neighbours - 4

@@ -49,8 +49,8 @@ def users(form: BilinearForm, space: FunctionSpace) -> ufl.Form:
     return bilinear
 
 
-def mass(space: FunctionSpace, weight: Function | int = 1) -> ufl.Form:
-    return weight * ufl.inner(*arguments(space)) * ufl.dx
+def mass(space: FunctionSpace) -> ufl.Form:
+    return ufl.inner(*arguments(space)) * ufl.dx
 
 
 def boundary_mass(space: FunctionSpace, facets: np.ndarray, weight: Function) -> ufl.Form:

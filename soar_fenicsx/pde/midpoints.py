@@ -9,10 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from soar_fenicsx.pde import forms
 from soar_fenicsx.pde.body import Body
 from soar_fenicsx.pde.formulations import Boundary
-from soar_fenicsx.pde.matrices import Sparse
 from soar_fenicsx.pde.projection import Dependence
 from soar_fenicsx.pde.quadratic import QuadraticDomain
 from soar_fenicsx.pde.reduced import Reduced, adjoint_states
@@ -29,8 +27,7 @@ class Midpoints:
         self.comm, self.dimension, self.radius = body.comm, body.dimension, body.radius
         inside = np.zeros(len(body.labels))
         inside[body.region.cells] = 1
-        weight = forms.cell_function(domain.cells, inside)
-        shares = Sparse.assemble(forms.mass(domain.space, weight), domain.pattern).row_sums()
+        shares = domain.matrix(reaction=inside).row_sums()
         self.rows = np.flatnonzero(domain.on_edges & (shares > 0))
         self.ids, self.points = domain.ids[self.rows], domain.points[self.rows]
         # The basis functions of a tetrahedron's edges add up to more than one.

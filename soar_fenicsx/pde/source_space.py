@@ -5,8 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from soar_fenicsx.pde import forms
-from soar_fenicsx.pde.matrices import Sparse
 from soar_fenicsx.pde.planning import Budget
 from soar_fenicsx.pde.simplices import Simplices
 from soar_fenicsx.pde.solvers import RealSolver
@@ -31,8 +29,7 @@ class SourceSpace:
             gram = self._mass = partial(np.multiply, part.volumes[:, None])
         elif norm == "H1":
             length = length or region.body.radius
-            square, one = (forms.cell_function(part.cells, v) for v in (length**2, 1))
-            gram = Sparse.assemble(forms.elliptic(part.space, square, one), part.pattern)
+            gram = part.matrix(length**2, 1.0)
             self._solver = RealSolver(gram, part.dimension, Budget(solves=100))
         self.space = Space(part.ids, gram, part.comm)
 

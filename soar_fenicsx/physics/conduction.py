@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from soar_fenicsx.parallel import reduce
-from soar_fenicsx.pde import forms
 from soar_fenicsx.pde.body import Body
 from soar_fenicsx.pde.equation import Equation
 from soar_fenicsx.pde.matrices import Sparse
@@ -69,15 +68,12 @@ class UncertainConduction:
     def _conducting(self) -> Iterator[Piece]:
         """One for each region; in an anisotropic one, its odd axis has another."""
         domain, k = self.equation.surface.body, self.equation.diffusion
-        nothing, regions = forms.cell_function(domain.cells, 0.0), self.regions()
+        regions = self.regions()
         odd = _along_odd_axis(k) if k.ndim > 1 else 0 * k
         for where, cells in regions.items():
             for what, share in (("conductivity", k - odd), ("axial conductivity", odd)):
                 if reduce(domain.comm, share[cells].any()):
-                    values = forms.cell_function(domain.cells, (share.T * cells).T)
-                    matrix = Sparse.assemble(
-                        forms.elliptic(domain.space, values, nothing), domain.pattern
-                    )
+                    matrix = domain.matrix(diffusion=(share.T * cells).T)
                     name = f"{what} in {where}" if len(regions) > 1 else what
                     yield Piece(name, self.uncertainty["conductivity"], matrix, 0.0)
 

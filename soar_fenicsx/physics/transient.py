@@ -20,7 +20,7 @@ from soar_fenicsx.pde.forms import BilinearForm
 from soar_fenicsx.pde.sampling import Region, Values, cell_values, check_sign
 from soar_fenicsx.pde.tensors import Tensor
 from soar_fenicsx.pde.time.compact import DiffusingModel
-from soar_fenicsx.pde.time.diffusion import Diffusion, capacity_matrix
+from soar_fenicsx.pde.time.diffusion import Diffusion
 from soar_fenicsx.pde.time.model import SteppedModel
 from soar_fenicsx.pde.time.tangents import Coefficient
 from soar_fenicsx.pde.uncertain import checked_spreads
@@ -268,6 +268,6 @@ def _uncertain(
     found, regions = [Coefficient(*piece) for piece in steady.pieces], steady.regions()
     for where, cells in regions.items():
         name = f"heat capacity in {where}" if len(regions) > 1 else "heat capacity"
-        matrix = capacity_matrix(equation.surface.body, capacity * cells)
+        matrix = equation.surface.body.matrix(reaction=capacity * cells)
         found.append(Coefficient(name, spreads["heat_capacity"], matrix, inertial=True))
     return [each for each in found if each.spread]

@@ -1,5 +1,6 @@
 """How the command's own process manages memory. A program that imports us keeps its settings."""
 
+import atexit
 import ctypes
 import gc
 import platform
@@ -11,6 +12,7 @@ _MEGABYTE = 2**20
 def spare_the_allocators() -> None:
     """Reuse freed blocks in place of fresh pages, and look for cycles less often."""
     gc.set_threshold(100_000)
+    atexit.register(gc.freeze)  # Else Python walks through all objects several times as it ends.
     if platform.libc_ver()[0] == "glibc":
         tune = ctypes.CDLL(None).mallopt
         tune(_MMAP_THRESHOLD, 32 * _MEGABYTE)

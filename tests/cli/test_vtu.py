@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from bodies import comm
 
+from soar_fenicsx.results import loading
 from soar_fenicsx.results.record import Grid
 from soar_fenicsx.results.vtu import write_vtu
 
@@ -26,3 +27,17 @@ def test_meshio_reads_every_size(tmp_path, width):
             assert (read.points == points).all() and (read.cells[0].data == cells).all()
             assert all((read.point_data[name] == values[name]).all() for name in values)
             assert (read.cell_data["region"][0] == np.arange(count)).all()
+
+
+def test_a_file_loads_alike_as_written_and_as_saved_again_but_not_when_cut(tmp_path):
+    points, cells = np.random.default_rng(0).random((5, 2)), np.array([[0, 1, 2], [4, 3, 2]])
+    grid = Grid(points, cells, {"u at 2 s": points[:, 0]}, {"exterior": np.array([1, 0], np.uint8)})
+    write_vtu(ours := tmp_path / "a.vtu", grid, comm)
+    meshio.write(theirs := tmp_path / "b.vtu", meshio.vtu.read(ours))
+    assert loading._as_written(ours.read_bytes()) and not loading._as_written(theirs.read_bytes())
+    for path in (ours, theirs):
+        np.testing.assert_equal(vars(loading._grid(path, 2)), vars(grid))
+    head, middle, tail = ours.read_bytes().partition(b'format="binary">')
+    ours.write_bytes(head + middle + tail[:24] + tail[48:])
+    with pytest.raises(ValueError, match="incomplete"):
+        loading._grid(ours, 2)

@@ -6,10 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from soar_fenicsx.parallel import reduce
-from soar_fenicsx.pde import forms
-from soar_fenicsx.pde.domain import Domain
 from soar_fenicsx.pde.equation import Equation
-from soar_fenicsx.pde.matrices import Sparse
 from soar_fenicsx.pde.planning import Budget
 from soar_fenicsx.pde.solvers import RealSolver
 from soar_fenicsx.pde.time.backward import Backward, backward_steps
@@ -41,7 +38,7 @@ class Diffusion(Dynamics):
     ) -> None:
         self.stated, self.equation = equation, equation.quadratic if quadratic else equation
         self._capacity, self._decays, self._uncertain = capacity, decays, uncertain
-        self._mass, body = capacity_matrix(self.domain, capacity), equation.surface.body
+        self._mass, body = self.domain.matrix(reaction=capacity), equation.surface.body
         self.inertia = body.averaged(capacity[: body.owned_cells, None])
 
     def coefficients(self) -> Sequence[Coefficient]:
@@ -72,8 +69,3 @@ class Diffusion(Dynamics):
         sums = [body.volumes @ self.edges(), body.volumes @ (spacings * np.sqrt(slowness))]
         edge, root = reduce(body.comm, sums) / body.measure
         return float(edge), float(root) ** 2
-
-
-def capacity_matrix(domain: Domain, capacity: Array) -> Sparse:
-    weight = forms.cell_function(domain.cells, capacity)
-    return Sparse.assemble(forms.mass(domain.space, weight), domain.pattern)
