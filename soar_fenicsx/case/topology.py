@@ -15,6 +15,7 @@ from dolfinx.mesh import CellType, Mesh
 
 from soar_fenicsx.formats.meshes.arrays import Floats, Indices
 from soar_fenicsx.formats.meshes.exchange import Lookup, offset
+from soar_fenicsx.formats.meshes.rows import used_nodes
 
 _BITS = 21  # of each coordinate in a key of 64
 
@@ -25,7 +26,7 @@ def create_mesh(comm: MPI.Comm, cells: Indices, points: Floats) -> tuple[Mesh, I
     Returns:
         The mesh, without ghost cells, and the row of `cells` for each of its cells.
     """
-    ids, corners = _used(cells)
+    ids, corners = used_nodes(cells)
     lookup = Lookup(comm, len(points), ids)
     own_points = lookup(points)
     owners = lookup.least(np.full(len(ids), comm.rank, dtype=np.int32))
@@ -48,17 +49,6 @@ def create_mesh(comm: MPI.Comm, cells: Indices, points: Floats) -> tuple[Mesh, I
     geometry = dolfinx.mesh.create_geometry(nodes, corners, mapping, own_points[order], ids[order])
     whole = dolfinx.cpp.mesh.Mesh_float64(comm, topology, geometry._cpp_object)
     return Mesh(whole, ufl.Mesh(element)), rows
-
-
-def _used(cells: Indices) -> tuple[Indices, np.ndarray]:
-    """As `np.unique` with the inverse, but by a table where that is no larger than the cells."""
-    if not cells.size or cells.max() > cells.size:
-        return np.unique(cells, return_inverse=True)
-    places = np.zeros(cells.max() + 1, dtype=np.int32)
-    places[cells] = 1
-    ids = np.flatnonzero(places)
-    places[ids] = np.arange(len(ids))
-    return ids, places[cells]
 
 
 def _along_curve(points: Floats) -> np.ndarray:

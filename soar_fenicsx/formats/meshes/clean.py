@@ -128,7 +128,7 @@ def _simplices(raw: RawMesh, dim: int) -> tuple[Indices, Labels, dict[int, str]]
 def _tagged_facets(raw: RawMesh, all_facets: np.ndarray) -> tuple[Indices, Labels, dict[int, str]]:
     facets, tags, names = _simplices(raw, raw.points.shape[1] - 1)
     facets, tags = facets[tags != UNTAGGED], tags[tags != UNTAGGED]
-    found = topology.are_facets(facets, all_facets, len(raw.points))
+    found = topology.are_facets(facets, all_facets)
     if not found.all():
         warn(f"{np.count_nonzero(~found):,} tagged facets are no side of a cell and are left out.")
     return facets[found], tags[found], names

@@ -35,3 +35,14 @@ def find_rows(rows: NDArray[np.integer], table: NDArray[np.integer]) -> Indices:
 def count_repeats(ordered: Indices, times: int = 2) -> int:
     """How many of the sorted keys are the `times`-th or a later one of their value."""
     return int(np.count_nonzero(ordered[times - 1 :] == ordered[: 1 - times]))
+
+
+def used_nodes(cells: Indices) -> tuple[Indices, np.ndarray]:
+    """As `np.unique` with the inverse, but by a table where that is no larger than the cells."""
+    if not cells.size or cells.max() > cells.size:
+        return np.unique(cells, return_inverse=True)
+    places = np.zeros(cells.max() + 1, dtype=np.int32)
+    places[cells] = 1
+    ids = np.flatnonzero(places)
+    places[ids] = np.arange(len(ids))
+    return ids, places[cells]

@@ -28,7 +28,7 @@ from .limits import MAX_CELLS, MAX_GROUPS
 from .raw import UNTAGGED, Kind, whole
 from .readers.xdmf import Layout, find_layout, kind_of
 from .readers.xdmf_file import Array, Grid, Stored
-from .rows import count_repeats, find_rows, row_keys
+from .rows import count_repeats, find_rows, row_keys, used_nodes
 
 SIMPLICES = (Kind.LINE, Kind.TRIANGLE, Kind.TETRAHEDRON)
 _CELLS_PER_NODE = {2: 2, 3: 5}
@@ -121,7 +121,7 @@ def _load(comm: MPI.Comm, layout: Layout, grids: list[Grid], dim: int) -> Tagged
 
 
 def _read(comm: MPI.Comm, layout: Layout) -> tuple[MeshArrays, Floats]:
-    dim, count = kind_of(layout.mesh).dim, layout.points.shape[0]
+    dim = kind_of(layout.mesh).dim
     others = [grid for grid in layout.grids if grid is not layout.mesh]
     with together(comm), _or_irregular():
         points = _my_rows(comm, layout.points).astype(np.float64)
@@ -130,14 +130,14 @@ def _read(comm: MPI.Comm, layout: Layout) -> tuple[MeshArrays, Floats]:
             _load(comm, layout, [grid for grid in others if kind_of(grid).dim == d], d)
             for d in (dim, dim - 1)
         )
-    needed, local = _compacted(cells.rows, count)
+    needed, local = used_nodes(cells.rows)
     lookup = Lookup(comm, len(points), needed)
     used = np.bincount(lookup.asked, minlength=len(points)) > 0
     _check_points(comm, points[used], dim)
     near = lookup(points[:, :dim])
     measures = signed_measures(near, local)
     _agree(comm, measures.all())
-    _check_facets(comm, cells.rows, measures < 0, facets, count)
+    _check_facets(comm, cells.rows, measures < 0, facets)
     labels, regions = _groups(comm, _cell_tags(comm, cells, marks), layout, dim)
     facet_labels, boundaries = _groups(comm, facets.tags, layout, dim - 1)
     numbers = np.cumsum(used) - 1 + offset(comm, int(used.sum()))
@@ -148,18 +148,6 @@ def _read(comm: MPI.Comm, layout: Layout) -> tuple[MeshArrays, Floats]:
         points[used, :dim], rows, labels, regions, facet_rows, facet_labels, boundaries
     )
     return share, near[local[:, 0]]
-
-
-def _compacted(rows: Indices, count: int) -> tuple[Indices, Indices]:
-    """The nodes that some rows use, and the rows in terms of these.
-
-    This is `np.unique` without its sort. The pages of the table that stay zero take no memory.
-    """
-    table = np.zeros(count, dtype=np.int32)
-    table[rows] = 1
-    needed = np.flatnonzero(table)
-    table[needed] = np.arange(len(needed))
-    return needed, table[rows].astype(np.int64)
 
 
 def _check_points(comm: MPI.Comm, points: Floats, dim: int) -> None:
@@ -178,7 +166,7 @@ def _meet(comm: MPI.Comm, rows: NDArray[np.integer]) -> Route:
 
 
 def _check_facets(
-    comm: MPI.Comm, cells: Indices, left_handed: topology.Flags, tagged: Tagged, nodes: int
+    comm: MPI.Comm, cells: Indices, left_handed: topology.Flags, tagged: Tagged
 ) -> None:
     """A cell that is listed twice shows as a fold."""
     facets, sides = topology.facets_of(cells), topology.sides_of(left_handed, cells.shape[1] - 1)
@@ -187,7 +175,7 @@ def _check_facets(
     _agree(comm, not any(topology.count_faults(facets, sides)))
     rows = _meet(comm, tagged.rows).send(tagged.rows)
     once = not count_repeats(np.sort(row_keys(rows.T))) and (tagged.tags != UNTAGGED).all()
-    _agree(comm, once and topology.are_facets(rows, facets, nodes).all())
+    _agree(comm, once and topology.are_facets(rows, facets).all())
 
 
 def _cell_tags(comm: MPI.Comm, cells: Tagged, marks: Tagged) -> Labels:

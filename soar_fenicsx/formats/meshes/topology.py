@@ -34,14 +34,12 @@ def count_faults(facets: NDArray[np.integer], sides: Flags) -> tuple[int, int]:
     return count_repeats(keys, 3), folded
 
 
-def are_facets(candidates: Indices, facets: NDArray[np.integer], nodes: int) -> Flags:
+def are_facets(candidates: Indices, facets: NDArray[np.integer]) -> Flags:
     """Which candidates are among `facets`. Only those on the candidates' nodes are searched."""
     if not len(candidates):
         return np.zeros(0, dtype=bool)
-    touched = np.zeros(nodes, dtype=bool)
-    touched[candidates] = True
-    near = facets[touched[facets[:, 0]]]
-    return find_rows(candidates, near[touched[near].all(axis=1)]) >= 0
+    near = facets[np.isin(facets[:, 0], candidates)]
+    return find_rows(candidates, near[np.isin(near, candidates).all(axis=1)]) >= 0
 
 
 def position_keys(points: Floats, lower: Floats, upper: Floats) -> Indices:
