@@ -56,8 +56,11 @@ def ball() -> None:
     method |= {"damping": f"{cube_case.DAMPING}/t", "max_iterations": cube_case.ITERATIONS}
     settings = [f"solver.{key}={value}" for key, value in method.items()]
     script = (HERE / "ball_plain.py", case.parent, step)
-    [plain] = in_turns({"plain": lambda: run(*script, cores=2, ranks=2, OMP_NUM_THREADS="1")}, 1)
-    old, new = in_turns({n: solving(case, n, *settings, old=n == "old") for n in ("old", "new")}, 5)
+    contenders = {"plain": lambda: run(*script, cores=2, ranks=2, OMP_NUM_THREADS="1")}
+    contenders |= {
+        name: solving(case, name, *settings, old=name == "old") for name in ("new", "old")
+    }
+    plain, new, old = in_turns(contenders, 3)
     theirs = np.load(case.with_name("plain.npy"))
     report("difference of the sources", gap("new", theirs[:, :3], theirs[:, 3]), "<=", 1e-5)
     print(f"       the first release, times faster: {plain.seconds / old.seconds:.3g}")
@@ -74,7 +77,7 @@ def mouse() -> None:
         "fitted": solving(case, "fitted", pictures=True),
         "three": solving(case, "three", f"data.file={json.dumps(animals)}", pictures=True),
     }
-    old, known, fitted, three = (each.seconds for each in in_turns(contenders, 3))
+    old, known, fitted, three = (each.seconds for each in in_turns(contenders, 5))
     places = np.array([summary(n)["sources"][0]["position"] for n in ("old", "exact", "fitted")])
     report("mm between the answers", np.linalg.norm(places - places[0], axis=1).max(), "<=", 0.3)
     report("exact optics, times faster than the first release", old / known, ">=", 2.5)
@@ -88,7 +91,7 @@ def cube(cells: int) -> Path:
 
 
 def million() -> None:
-    old, new = in_turns({n: solving(cube(100), n, old=n == "old") for n in ("old", "new")}, 1)
+    old, new = in_turns({n: solving(cube(100), n, old=n == "old") for n in ("old", "new")}, 3)
     theirs = load_result(scratch / "old")
     # The two stop by different rules.
     report("difference of the sources", gap("new", theirs.grid.points, theirs.source), "<=", 0.02)

@@ -9,6 +9,7 @@ from typing import Any
 
 from mpi4py import MPI
 
+from soar_fenicsx import plots
 from soar_fenicsx.case.simulating import true_source
 from soar_fenicsx.case.study import Study
 from soar_fenicsx.cli.console import Console
@@ -42,6 +43,8 @@ def solve(
     start, study = time.perf_counter(), Study(case, overrides, comm, solving=True)
     on_root(comm, partial(check_writable, output, INDEX_FILES))
     console.progress("Reading the mesh and the data")
+    if pictures and comm.rank == _drawing_ranks()[0] > 0:
+        plots.preload()  # while rank 0 reads
     batch, files = study.is_batch, [each.file for each in study.measurements]
     folders = result_folders(output, [e.name for e in study.measurements]) if batch else [output]
     names = [*FILES, *(PICTURES if pictures else ()), *([NIFTI] if nifti else ())]
@@ -83,16 +86,21 @@ def solve(
     console.outcome(summary)
 
 
+def _drawing_ranks() -> list[int]:
+    """Some on rank 0's machine, since others may not see its files yet. Rank 0 comes last."""
+    machines = comm.allgather(MPI.Get_processor_name())
+    return [rank for rank, name in enumerate(machines) if name == machines[0]][:_MOST_DRAWING][::-1]
+
+
 def _illustrate_side_by_side(
     console: Console, folders: Sequence[Path], pictures: bool, nifti: bool
 ) -> list[Path]:
-    """The ranks on rank 0's machine share the folders: others may not see them yet."""
-    machines = comm.allgather(MPI.Get_processor_name())
-    ranks = [rank for rank, name in enumerate(machines) if name == machines[0]][:_MOST_DRAWING]
-    own = [folder for folder, rank in zip(folders, cycle(ranks)) if rank == comm.rank]
-    known = len(console.warnings)
+    ranks, known = cycle(_drawing_ranks()), len(console.warnings)
+    own = [folder for folder, rank in zip(folders, ranks, strict=False) if rank == comm.rank]
+    if pictures:
+        console.progress("Drawing", 0, len(folders))
     with unhurried(comm):
         written = illustrate(console, own, pictures, nifti) if own else []
     for message in chain(*comm.allgather(console.warnings[known:])):
         warn(message)
-    return written
+    return list(chain(*comm.allgather(written)))

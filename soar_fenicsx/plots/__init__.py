@@ -1,6 +1,7 @@
 """Pictures and the report of a result. The libraries that draw are imported on first use."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,6 +11,12 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from soar_fenicsx.results.record import Record
+
+
+def preload() -> None:
+    """Import what draws. If that fails, drawing will say so."""
+    with suppress(Exception):
+        import soar_fenicsx.plots.drawing  # noqa: F401
 
 
 def draw(folder: Path) -> list[Path]:

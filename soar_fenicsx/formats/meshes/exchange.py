@@ -1,5 +1,6 @@
 """Move rows of arrays between ranks."""
 
+import math
 from collections.abc import Callable
 
 from mpi4py import MPI
@@ -35,7 +36,7 @@ class Route:
         return answers
 
     def _swap(self, rows: NDArray, sent: Indices, received: Indices) -> NDArray:
-        width = int(np.prod(rows.shape[1:]))
+        width = math.prod(rows.shape[1:])
         arrived = np.empty((received.sum(), *rows.shape[1:]), rows.dtype)
         self._comm.Alltoallv([rows, sent * width], [arrived, received * width])
         return arrived
