@@ -13,7 +13,10 @@ type Route = Literal["direct", "multigrid"]
 
 
 class _Costs(NamedTuple):
-    """For n nodes, fitted to cubes and unstructured meshes of 9,000 to 120,000 on one core."""
+    """For n nodes, fitted to PETSc on cubes and unstructured meshes of 9,000 to 120,000.
+
+    The compiled solvers are faster on both routes, but they cannot take every matrix.
+    """
 
     factor_seconds: float  # per n^1.6 in 3D
     factor_bytes: float  # per n^(4/3) in 3D
