@@ -9,6 +9,7 @@ import tempfile
 import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from itertools import compress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -33,7 +34,7 @@ class Measured(NamedTuple):
 def run(
     *arguments: object, cores: int, ranks: int = 1, python: str = sys.executable, **variables: str
 ) -> Measured:
-    """Memory is the peak of all processes and of the largest. JSON output is parsed."""
+    """Memory is the peak of all processes and of the largest rank. JSON output is parsed."""
     mpirun = shutil.which("mpirun", path=Path(python).parent) or "mpirun"
     command = [*([mpirun, "-n", str(ranks)] if ranks > 1 else []), python, *map(str, arguments)]
     allowed = ",".join(map(str, sorted(os.sched_getaffinity(0))[:cores]))
@@ -46,7 +47,8 @@ def run(
             with suppress(psutil.Error):
                 family = [process, *process.children(recursive=True)]
                 sizes = [member.memory_info().rss for member in family]
-                peak, largest = max(peak, sum(sizes)), max(largest, *sizes)
+                ranks_own = compress(sizes, (not _is_renderer(member) for member in family))
+                peak, largest = max(peak, sum(sizes)), max(largest, *ranks_own)
             with suppress(psutil.TimeoutExpired):
                 process.wait(0.2)
         seconds = time.perf_counter() - start
@@ -57,6 +59,10 @@ def run(
     with suppress(ValueError):
         text = json.loads(text)
     return Measured(seconds, peak / 1e9, largest / 1e9, text)
+
+
+def _is_renderer(process: psutil.Process) -> bool:
+    return any(word.endswith("render_with_pyvista.py") for word in process.cmdline())
 
 
 def in_turns(contenders: Mapping[str, Callable[[], Measured]], rounds: int) -> list[Measured]:

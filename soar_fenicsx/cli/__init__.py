@@ -11,7 +11,7 @@ import typer
 
 import soar_fenicsx
 from soar_fenicsx.runtime import flags
-from soar_fenicsx.runtime.allocation import spare_the_allocators
+from soar_fenicsx.runtime.allocation import importing, spare_the_allocators
 from soar_fenicsx.runtime.failure import run_guarded
 from soar_fenicsx.runtime.launcher import speaks
 from soar_fenicsx.runtime.streams import forgiving_streams
@@ -61,7 +61,8 @@ def _run(
         from soar_fenicsx.runtime.requirements import require_dolfinx
 
         if solver:
-            require_dolfinx()
+            with importing():
+                require_dolfinx()
             from mpi4py import MPI
 
             from soar_fenicsx.runtime.launcher import check_launcher
@@ -75,7 +76,9 @@ def _run(
         with Console(quiet=quiet, as_json=as_json) as console:
             if solver:
                 flags.warn_of_unprefixed()
-            getattr(importlib.import_module(f"{__name__}.{module}"), function)(console, *arguments)
+            with importing():
+                loaded = importlib.import_module(f"{__name__}.{module}")
+            getattr(loaded, function)(console, *arguments)
 
     sys.exit(run_guarded(work, as_json=as_json))
 

@@ -4,6 +4,9 @@ import atexit
 import ctypes
 import gc
 import platform
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # glibc's numbers for them
 _MEGABYTE = 2**20
@@ -17,3 +20,16 @@ def spare_the_allocators() -> None:
         tune = ctypes.CDLL(None).mallopt
         tune(_MMAP_THRESHOLD, 32 * _MEGABYTE)
         tune(_TRIM_THRESHOLD, 128 * _MEGABYTE)
+
+
+@contextmanager
+def importing() -> Iterator[None]:
+    """Modules make many objects that last, so a search for cycles would find nothing."""
+    known = len(sys.modules)
+    gc.disable()
+    try:
+        yield
+    finally:
+        if len(sys.modules) > known:
+            gc.freeze()
+        gc.enable()

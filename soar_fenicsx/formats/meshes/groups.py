@@ -51,15 +51,18 @@ def merge(
     rows: Indices, tags: Labels, names: Mapping[int, str]
 ) -> tuple[Indices, Labels, tuple[Group, ...]]:
     """The distinct rows in ascending order, their labels, and the groups of those labels."""
-    _, first, identity = np.unique(row_keys(rows.T), return_index=True, return_inverse=True)
-    memberships, state = _memberships(identity, tags, len(first))
+    distinct, identity = np.unique(row_keys(rows.T), return_inverse=True)
+    # Any copy of a row will do, which spares a stable sort.
+    copies = np.empty(len(distinct), dtype=np.int64)
+    copies[identity] = np.arange(len(identity))
+    memberships, state = _memberships(identity, tags, len(copies))
     occurring = np.flatnonzero(np.bincount(state))
     if 0 in occurring:
         spare = untagged_tag(tag for tags_ in memberships for tag in tags_)
         memberships[0], names = (spare,), {**names, spare: "untagged"}
     label_of, groups = _label([memberships[index] for index in occurring], names)
     labels = np.array([label_of.get(membership, 0) for membership in memberships], dtype=np.int32)
-    return rows[first], labels[state], groups
+    return rows.take(copies, axis=0), labels[state], groups
 
 
 def _memberships(
@@ -73,7 +76,7 @@ def _memberships(
     state = np.zeros(count, dtype=np.int64)
     for tag, members in zip(distinct.tolist(), np.split(identity[order], starts)[1:], strict=True):
         if tag != UNTAGGED:
-            before = np.unique(state[members])
+            before = np.flatnonzero(np.bincount(state[members]))
             state[members] = len(memberships) + np.searchsorted(before, state[members])
             memberships += [(*memberships[index], tag) for index in before]
     _note_repeats(identity, tags, state, memberships)
