@@ -1,9 +1,9 @@
 /* The loops of pde/cholesky.py: a supernodal Cholesky factorization, on the caller's BLAS.
 
    Neighbouring columns of L with nearly the same rows share a dense panel, stored by columns. Its
-   own triangle T and the rows R below it end up as [T⁻¹; -R T⁻¹], so that a substitution takes one
-   product for each panel. The unknowns from `inner` on are shared with other ranks, and make up
-   the last panel. */
+   own triangle T and the rows R below it end up as [inv(T); -R inv(T)], so that a substitution
+   takes one product for each panel. The unknowns from `inner` on are shared with other ranks, and
+   make up the last panel. */
 
 #include <stdint.h>
 #include <string.h>
@@ -38,7 +38,8 @@ typedef struct {
 static Panel panel(const Panels *l, Int s) {
   const Int first = l->starts[s], width = l->starts[s + 1] - first;
   const Int top = l->row_starts[s], height = l->row_starts[s + 1] - top;
-  return (Panel){width, height, height - width, first, l->rows + top, l->values + l->value_starts[s]};
+  double *values = l->values + l->value_starts[s];
+  return (Panel){width, height, height - width, first, l->rows + top, values};
 }
 
 /* With the low bytes first, these sizes suit a BLAS of 32-bit integers as well. */
@@ -47,7 +48,8 @@ typedef const char *Flag;
 typedef const double *Input;
 typedef void Triangular(Flag, Flag, Flag, Flag, Size, Size, Input, Input, Size, double *, Size);
 typedef struct {
-  void (*gemm)(Flag, Flag, Size, Size, Size, Input, Input, Size, Input, Size, Input, double *, Size);
+  void (*gemm)(Flag, Flag, Size, Size, Size, Input, Input, Size, Input, Size, Input, double *,
+               Size);
   void (*gemv)(Flag, Size, Size, Input, Input, Size, Input, Size, Input, double *, Size);
   void (*syrk)(Flag, Flag, Size, Size, Input, Input, Size, Input, double *, Size);
   Triangular *trsm, *trmm;
@@ -80,7 +82,8 @@ static void close_ranks(Int inner, Matrix *a, const Int *parent, Int *size, Int 
 
 /* The first column of each inner panel and the number of rows below it. Returns how many. */
 Int divide(Int size, Int inner, Matrix *a, Int *starts, Int *below, Int *work) {
-  Int *parent = work, *mark = work + size + 1, *counts = mark + size + 1, *filled = mark, panels = 0;
+  Int *parent = work, *mark = work + size + 1, *counts = mark + size + 1, *filled = mark;
+  Int panels = 0;
   grow_tree(inner, a, parent, mark);
   close_ranks(inner, a, parent, counts, mark);
   for (Int i = 0; i < size; i++) a->order[a->place[i]] = i;

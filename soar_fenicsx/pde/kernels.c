@@ -53,7 +53,8 @@ typedef Short ShortRow[VECTORS];
 
 /* Far from a small load, floats fall below the normal range, where some processors crawl. */
 #if defined(SINGLE) && defined(__x86_64__)
-#define FLUSH_TO_ZERO const unsigned mode = __builtin_ia32_stmxcsr(); __builtin_ia32_ldmxcsr(mode | 0x8040)
+#define FLUSH_TO_ZERO \
+  const unsigned mode = __builtin_ia32_stmxcsr(); __builtin_ia32_ldmxcsr(mode | 0x8040)
 #define AS_BEFORE __builtin_ia32_ldmxcsr(mode)
 #else
 #define FLUSH_TO_ZERO
@@ -121,7 +122,7 @@ EXPORTED void sweep(int64_t rows, int64_t backward, const Matrix *matrix, const 
 }
 
 #ifndef SINGLE
-/* The steps of conjugate gradients. Factors are complex, lane by lane; sums are of a b and a (i b). */
+/* The steps of conjugate gradients, lane by lane. Factors are complex. Sums are of a b and a i b. */
 #define ADD_UP(a, b) straight[v] += (a) * (b), turned[v] += (a) * TIMES_I(b)
 #define HAND_OVER EACH sums[0][v] = straight[v], sums[1][v] = turned[v]
 

@@ -65,7 +65,8 @@ static inline void cell_row(const Mesh *mesh, Int cell, Int node, int is_matrix,
   if (is_matrix) AXES(k) AXES(l) flux[l] += n[own][k] * diffusion[k * d.steps[1] + l * d.steps[2]];
   else AXES(k) flux[k] = n[own][k];
   const double stiffness = (is_matrix ? 1 : *diffusion) / (factorial * determinant);
-  const double mass = c.values[cell * c.steps[0]] * determinant * (1 / factorial / CORNERS / (DIM + 2));
+  const double share = 1 / factorial / CORNERS / (DIM + 2);
+  const double mass = c.values[cell * c.steps[0]] * determinant * share;
   for (int a = 0; a < CORNERS; a++) {
     double product = 0;
     AXES(k) product += flux[k] * n[a][k];
