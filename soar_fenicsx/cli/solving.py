@@ -43,7 +43,8 @@ def solve(
     start, study = time.perf_counter(), Study(case, overrides, comm, solving=True)
     on_root(comm, partial(check_writable, output, INDEX_FILES))
     console.progress("Reading the mesh and the data")
-    if pictures and comm.rank == _drawing_ranks()[0] > 0:
+    drawing = _drawing_ranks()
+    if pictures and comm.rank == drawing[0] > 0:
         plots.preload()  # while rank 0 reads
     batch, files = study.is_batch, [each.file for each in study.measurements]
     folders = result_folders(output, [e.name for e in study.measurements]) if batch else [output]
@@ -80,7 +81,7 @@ def solve(
     else:
         summary = summaries[0]
         console.say(*findings(summary | {"doubts": []}))
-    written = _illustrate_side_by_side(console, folders, pictures, nifti)
+    written = _illustrate_side_by_side(console, drawing, folders, pictures, nifti)
     on_root(comm, lambda: conclude(console, folders, pictures, written))
     console.say(f"Results are in {output}")
     console.outcome(summary)
@@ -93,10 +94,10 @@ def _drawing_ranks() -> list[int]:
 
 
 def _illustrate_side_by_side(
-    console: Console, folders: Sequence[Path], pictures: bool, nifti: bool
+    console: Console, ranks: Sequence[int], folders: Sequence[Path], pictures: bool, nifti: bool
 ) -> list[Path]:
-    ranks, known = cycle(_drawing_ranks()), len(console.warnings)
-    own = [folder for folder, rank in zip(folders, ranks, strict=False) if rank == comm.rank]
+    known = len(console.warnings)
+    own = [folder for folder, rank in zip(folders, cycle(ranks)) if rank == comm.rank]
     if pictures:
         console.progress("Drawing", 0, len(folders))
     with unhurried(comm):

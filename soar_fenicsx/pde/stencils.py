@@ -1,6 +1,6 @@
 """The matrix of `forms.elliptic` for linear elements on straight cells, assembled row by row.
 
-DOLFINx goes cell by cell, and spends nine tenths of that time on finding each entry's place.
+DOLFINx goes cell by cell, and spends most of that time on finding each entry's place.
 """
 
 from pathlib import Path
