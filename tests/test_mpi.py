@@ -7,7 +7,7 @@ import pytest
 from launch import python
 
 HERE = Path(__file__).parent
-ON_THREE = "test_reference or test_ranks or test_stencils or compiled_factorization"
+ON_THREE = "test_reference or test_ranks or test_stencils or test_kernels or compiled_factor"
 ON_TWO = "adjoint or blocks or nearest or dropped or guise or bad_problems or separate_parts"
 CASES = {
     "two": (2, "core", f"{ON_THREE} or {ON_TWO}"),

@@ -7,10 +7,12 @@
 
 #define INLINE static inline __attribute__((always_inline))
 /* The cache may serve other processors too, so the library chooses as it is loaded. */
-#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
-#define EXPORTED __attribute__((target_clones("fma", "default")))
-#else
+#if !defined(__x86_64__) || !defined(__GLIBC__) || defined(__clang__)
 #define EXPORTED
+#elif __GNUC__ >= 12
+#define EXPORTED __attribute__((target_clones("arch=x86-64-v3", "default")))
+#else
+#define EXPORTED __attribute__((target_clones("fma", "default")))
 #endif
 
 /* A row of a block is a few vectors that each fit a register. */
@@ -61,68 +63,89 @@ typedef Short ShortRow[VECTORS];
 #define AS_BEFORE
 #endif
 
-/* Compressed rows, filled up with zeros to fours. Without pointers, the matrix is zero. */
+/* A slice is four rows side by side, as slices.c packs them. Narrow ones share one vector. */
+#if WIDTH == 1 || (WIDTH == 2 && defined(SINGLE))
+typedef Real Lanes __attribute__((vector_size(4 * sizeof(Row)), aligned(4)));
+#if WIDTH == 1
+typedef Real Word;
+#define SPREAD(v, u) *(Lanes *)(v)
+#define TURNED(x) (Lanes){0}
+#else
+typedef double __attribute__((may_alias, aligned(4))) Word;
+#if __GNUC__ >= 12 || defined(__clang__)
+#define SPREAD(v, u) __builtin_shufflevector(*(Lanes *)(v), *(Lanes *)(v), 0, 0, 1, 1, 2, 2, 3, 3)
+#else
+#define SPREAD(v, u) (Lanes){(v)[0], (v)[0], (v)[1], (v)[1], (v)[2], (v)[2], (v)[3], (v)[3]}
+#endif
+#define TURNED(x) ((Lanes){PAIRS_8(SWAPPED, x)} * (Lanes){PAIRS_8(SIGNS, x)})
+#endif
+typedef Word Words __attribute__((vector_size(4 * sizeof(Word))));
+#define AT(x, rows, r) ((Word *)(x))[(rows)[r]]
+#define GATHER(x, rows, u) \
+  (Lanes)(Words){AT(x, rows, 0), AT(x, rows, 1), AT(x, rows, 2), AT(x, rows, 3)}
+#define SCATTER(x, rows, u, from) for (int r = 0; r < 4; r++) AT(x, rows, r) = ((Words)(from))[r]
+#define PIECES 1
+#else
+typedef Vector Lanes;
+#define SPREAD(v, u) (v)[u / VECTORS]
+#define TURNED TIMES_I
+#define GATHER(x, rows, u) (x)[(rows)[u / VECTORS]][u % VECTORS]
+#define SCATTER(x, rows, u, from) GATHER(x, rows, u) = from
+#define PIECES (4 * VECTORS)
+#endif
+#define ALL for (int u = 0; u < PIECES; u++)
+
 typedef struct {
   int32_t *pointers, *columns;
   Real *values;
 } Part;
 
-/* S + factor B, each in two parts. A pass that needs one triangle then reads no more than that. */
+/* S + factor B, each in two parts. A pass that needs one triangle then reads no more than that.
+   Without pointers, a part is zero. */
 typedef struct {
   Part s[2], b[2];
 } Matrix;
 
-/* All entries, or with a side of -1 or 1 the negative of those left or right of the diagonal. */
-void pack(int64_t rows, int64_t side, const Part *from, Part *to) {
-  int32_t count = to->pointers[0] = 0;
-  for (int64_t i = 0; i < rows; i++) {
-    for (int32_t k = from->pointers[i]; k < from->pointers[i + 1]; k++) {
-      to->columns[count] = from->columns[k];
-      to->values[count] = side ? -from->values[k] : from->values[k];
-      count += !side || side * (from->columns[k] - i) > 0;
-    }
-    for (; count % 4; count++) to->columns[count] = to->columns[count - 1], to->values[count] = 0;
-    to->pointers[i + 1] = count;
-  }
-}
+INLINE int has(Part a, int64_t i) { return a.pointers && a.pointers[i] < a.pointers[i + 1]; }
 
-INLINE int has_row(Part a, int64_t i) { return a.pointers && a.pointers[i] < a.pointers[i + 1]; }
-
-INLINE void add_row(Part a, int64_t i, const Row *x, Row sum) {
+/* The processor fetches ahead only what is read in one direction throughout. */
+INLINE void add(Part a, int64_t i, int backward, const Row *x, Lanes *sum) {
   if (!a.pointers) return;
-  for (int64_t k = a.pointers[i], end = a.pointers[i + 1]; k < end; k += 4) {
-    const Real *value = a.values + k;
-    const int32_t *column = a.columns + k;
-    EACH sum[v] += (value[0] * x[column[0]][v] + value[1] * x[column[1]][v]) +
-                   (value[2] * x[column[2]][v] + value[3] * x[column[3]][v]);
-  }
+  const int64_t first = a.pointers[i], last = a.pointers[i + 1] - 4, stride = backward ? -4 : 4;
+  for (int64_t k = backward ? last : first; backward ? k >= first : k <= last; k += stride)
+    ALL sum[u] += SPREAD(a.values + k, u) * GATHER(x, a.columns + k, u);
 }
 
-/* out = scale (b + A x), row by row. With out = x that is a Gauss-Seidel sweep. */
-EXPORTED void sweep(int64_t rows, int64_t backward, const Matrix *matrix, const double *factor,
-                    const Row *x, const Row *b, const Real *scale, Row *out) {
+INLINE void slice(int64_t i, int backward, const int32_t *rows, Matrix a, Real real,
+                  Real imaginary, const Row *x, const Row *b, const Real *scale, Row *out) {
+  Lanes sum[PIECES] = {0};
+  if (has(a.b[0], i) || has(a.b[1], i)) {
+    add(a.b[0], i, backward, x, sum), add(a.b[1], i, backward, x, sum);
+    ALL sum[u] = real * sum[u] + imaginary * TURNED(sum[u]);
+  }
+  if (b) ALL sum[u] += GATHER(b, rows, u);
+  add(a.s[0], i, backward, x, sum), add(a.s[1], i, backward, x, sum);
+  if (scale)
+    ALL sum[u] = SPREAD(scale + 8 * i, u) * sum[u] + SPREAD(scale + 8 * i + 4, u) * TURNED(sum[u]);
+  ALL SCATTER(out, rows, u, sum[u]);
+}
+
+/* out = scale (b + A x), slice by slice. With out = x that is a Gauss-Seidel sweep. */
+EXPORTED void sweep(int64_t backward, int64_t slices, const int32_t *order, const Matrix *matrix,
+                    const double *factor, const Row *x, const Row *b, const Real *scale, Row *out) {
   const Matrix a = *matrix;
   const Real real = factor[0], imaginary = factor[1];
   FLUSH_TO_ZERO;
-  for (int64_t step = 0; step < rows; step++) {
-    const int64_t i = backward ? rows - 1 - step : step;
-    Row sum = {0}, second = {0};
-    if (b) EACH sum[v] = b[i][v];
-    if (has_row(a.b[0], i) || has_row(a.b[1], i)) {
-      add_row(a.b[0], i, x, second);
-      add_row(a.b[1], i, x, second);
-      EACH sum[v] += TIMES(real, imaginary, second[v]);
-    }
-    add_row(a.s[0], i, x, sum);
-    add_row(a.s[1], i, x, sum);
-    if (scale) EACH sum[v] = TIMES(scale[2 * i], scale[2 * i + 1], sum[v]);
-    EACH out[i][v] = sum[v];
-  }
+  if (backward)
+    for (int64_t i = slices; i--;) slice(i, 1, order + 4 * i, a, real, imaginary, x, b, scale, out);
+  else
+    for (int64_t i = 0; i < slices; i++)
+      slice(i, 0, order + 4 * i, a, real, imaginary, x, b, scale, out);
   AS_BEFORE;
 }
 
 #ifndef SINGLE
-/* The steps of conjugate gradients, lane by lane. Factors are complex. Sums are of a b and a i b. */
+/* The steps of conjugate gradients, lane by lane. Factors are complex. Sums: a b, and a i b. */
 #define ADD_UP(a, b) straight[v] += (a) * (b), turned[v] += (a) * TIMES_I(b)
 #define HAND_OVER EACH sums[0][v] = straight[v], sums[1][v] = turned[v]
 

@@ -13,6 +13,7 @@ from mpi4py import MPI
 import numpy as np
 
 from soar_fenicsx.formats.meshes.exchange import Lookup
+from soar_fenicsx.pde import slices
 from soar_fenicsx.pde.matrices import Rows, Sparse
 from soar_fenicsx.runtime.libraries import Library, addresses, library, on_all_ranks
 
@@ -21,9 +22,9 @@ _SOURCE = Path(__file__).with_suffix(".c")
 
 
 def available(comm: MPI.Comm, like: np.ndarray) -> bool:
-    """Whether all ranks have the kernels for such blocks, and those that pack their matrices."""
-    kinds = (like.shape[1], like.dtype), (1, like.real.dtype)
-    return all(on_all_ranks(comm, _SOURCE, *_flags(*kind)) for kind in kinds)
+    """Whether all ranks have the kernels for such blocks, and can pack matrices for them."""
+    flags = _flags(like.shape[1], like.dtype)
+    return slices.available(comm) and bool(on_all_ranks(comm, _SOURCE, *flags))
 
 
 @functools.cache
@@ -43,16 +44,6 @@ def zeros(rows: int, like: np.ndarray) -> np.ndarray:
     size = rows * like.shape[1] * like.itemsize
     room = np.zeros(size + WIDEST, dtype=np.uint8)
     return room[-room.ctypes.data % WIDEST :][:size].view(like.dtype).reshape(rows, like.shape[1])
-
-
-def _packed(table: Rows, side: int) -> Rows:
-    rows, dtype = len(table.pointers) - 1, table.values.dtype
-    room = len(table.values) + 3 * rows + 1
-    packed = Rows(np.empty_like(table.pointers), np.empty(room, np.int32), np.empty(room, dtype))
-    kernels_for(np.empty((0, 1), dtype))("pack", rows, side, addresses(*table), addresses(*packed))
-    for array in packed[1:]:
-        array.resize(packed.pointers[-1] + 1, refcheck=False)
-    return packed
 
 
 class Sweeper:
@@ -77,28 +68,29 @@ class Sweeper:
         unit: float = 1.0,
     ) -> None:
         comm, (first, last) = parts[0].comm, parts[0].petsc.getOwnershipRangeColumn()
-        tables, self._own = [part.rows() for part in parts], last - first
-        away = [np.flatnonzero((t.columns < first) | (t.columns >= last)) for t in tables]
-        ghosts = np.unique(np.hstack([t.columns[a] for t, a in zip(tables, away, strict=True)]))
+        tables, ghosts = _numbered_locally([part.rows() for part in parts], first, last)
+        self._own, self._precision = last - first, precision
         self.rows, self.length = len(tables[0].pointers) - 1, self._own + len(ghosts)
         self._lookup = Lookup(comm, self._own, ghosts) if comm.size > 1 else None
-        self._parts, whole = list[Rows](), np.zeros((2, 2, 3), dtype=np.uintp)
-        for table, outside, struct in zip(tables, away, whole, strict=False):
-            _, columns, values = table
-            columns[outside] = last + np.searchsorted(ghosts, columns[outside])
-            columns -= first
-            values /= unit
-            local = Rows(*map(np.ascontiguousarray, table, (np.int32, np.int32, precision)))
+        sliced = slices.Slices(tables, self.length, apart=smoothing)
+        self._order, self._parts = sliced.order, list[Rows]()
+        whole = np.zeros((2, 2, 3), dtype=np.uintp)
+        for table, struct in zip(tables, whole, strict=False):
+            table.values[:] /= unit
             for index, side in enumerate((-1, 1) if smoothing else (0,)):
-                self._parts.append(_packed(local, side))
+                self._parts.append(sliced.packed(table, side, precision))
                 struct[index] = addresses(*self._parts[-1])
         lower = np.array([[True], [False]])
         self._spans = {"all": whole, "lower": whole * lower, "upper": whole * ~lower}
 
+    def scale(self, factors: np.ndarray) -> np.ndarray:
+        """What `sweep` takes for a real or complex factor on each row."""
+        return slices.by_slice(factors, self._order, self._precision)
+
     def fetch(self, block: np.ndarray) -> None:
         """Fill the rows of the ghosts."""
         if self._lookup:
-            block[self._own : self.length] = self._lookup(block)
+            self._lookup.fill(block, block[self._own : self.length])
 
     def sweep(
         self,
@@ -111,6 +103,17 @@ class Sweeper:
         factor: complex = 1j,
         backward: bool = False,
     ) -> None:
-        """out = scale (plus + A x), row by row, with the ghosts as they are. `scale` is complex."""
-        matrix = self._spans[span], np.array(complex(factor))
-        kernels_for(x)("sweep", self.rows, backward, *matrix, x, plus, scale, out)
+        """out = scale (plus + A x), slice by slice, with the ghosts as they are."""
+        matrix = len(self._order), self._order, self._spans[span], np.array(complex(factor))
+        kernels_for(x)("sweep", backward, *matrix, x, plus, scale, out)
+
+
+def _numbered_locally(tables: list[Rows], first: int, last: int) -> tuple[list[Rows], np.ndarray]:
+    """With the columns from `first` to `last` in front; and the others, which are the ghosts."""
+    away = [np.flatnonzero((t.columns < first) | (t.columns >= last)) for t in tables]
+    ghosts = np.unique(np.hstack([t.columns[a] for t, a in zip(tables, away, strict=True)]))
+    for (_, columns, _), outside in zip(tables, away, strict=True):
+        columns[outside] = last + np.searchsorted(ghosts, columns[outside])
+        columns -= first
+    kinds = np.int32, np.int32, np.float64
+    return [Rows(*map(np.ascontiguousarray, table, kinds)) for table in tables], ghosts

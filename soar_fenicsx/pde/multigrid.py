@@ -15,7 +15,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from soar_fenicsx.parallel import reduce
-from soar_fenicsx.pde import kernels
+from soar_fenicsx.pde import kernels, slices
 from soar_fenicsx.pde.kernels import Sweeper
 from soar_fenicsx.pde.matrices import Sparse, free_dropped
 from soar_fenicsx.pde.petsc_options import PREFIX, defaults, in_database
@@ -61,7 +61,7 @@ class Hierarchy:
     @classmethod
     def if_suited(cls, parts: Sequence[Sparse]) -> Self | None:
         comm, hierarchy = parts[0].comm, None
-        if not all(kernels.available(comm, np.empty((0, 1), kind)) for kind in "fd"):
+        if not slices.available(comm):
             return None
         parts = [parts[0].thinned(), *parts[1:]]
         gamg = _gamg(sum(parts[1:], parts[0]))
@@ -74,13 +74,12 @@ class Hierarchy:
     def cycle(self, factor: complex = 0.0) -> "Cycle | None":
         """For S + factor · B. None if that is singular."""
         weights = np.array([1, factor])[: len(self._coarsest)]
-        diagonals = [weights @ level.diagonals for level in self.levels]
         try:
             inverse = np.linalg.inv(np.tensordot(weights, self._coarsest, 1))
         except np.linalg.LinAlgError:
             return None
         with np.errstate(all="ignore"):
-            scales = [(1 / diagonal).astype(np.complex64) for diagonal in diagonals]
+            scales = [level.matrix.scale(1 / (weights @ level.diagonals)) for level in self.levels]
         return Cycle(self, factor, scales, inverse[self._rows].copy())
 
 

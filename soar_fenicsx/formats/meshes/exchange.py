@@ -35,6 +35,11 @@ class Route:
         answers[self._order] = arrived
         return answers
 
+    def answer_in_order(self, rows: NDArray, answers: NDArray) -> None:
+        """Without a copy, where the ranks were named in rising order."""
+        width = rows.shape[1]
+        self._comm.Alltoallv([rows, self._received * width], [answers, self._sent * width])
+
     def _swap(self, rows: NDArray, sent: Indices, received: Indices) -> NDArray:
         width = math.prod(rows.shape[1:])
         arrived = np.empty((received.sum(), *rows.shape[1:]), rows.dtype)
@@ -52,6 +57,10 @@ class Lookup:
 
     def __call__(self, rows: NDArray) -> NDArray:
         return self._route.answer(rows[self.asked])
+
+    def fill(self, rows: NDArray, fetched: NDArray) -> None:
+        """The same in place, for rising indices."""
+        self._route.answer_in_order(rows.take(self.asked, axis=0), fetched)
 
     def least(self, offers: NDArray[np.integer]) -> NDArray:
         """For each index, the least that any rank offers for it."""

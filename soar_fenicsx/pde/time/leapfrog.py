@@ -89,7 +89,8 @@ class Leapfrog(Scheme):
         if not kernels.available(self._advance.comm, like):
             rooms = np.zeros((size, count)), np.zeros((size, count))
             return lambda now, then: np.subtract(-self._advance(now), then, out=then), *rooms
-        matrix, signs = self._compiled, np.full(size, -1 + 0j)
+        matrix = self._compiled
+        signs = matrix.scale(np.full(size, -1.0))
 
         def advance(now: Array, then: Array) -> None:
             matrix.fetch(now)
