@@ -43,9 +43,9 @@ class Cholesky:
 
     iterations = 1
 
-    def __init__(self, matrix: Sparse, shared: Indices, library: Library) -> None:
+    def __init__(self, matrix: Sparse, rows: Rows, shared: Indices, library: Library) -> None:
         self._comm, self._call = matrix.comm, library
-        rows, self._owned, border = _local_rows(matrix, shared)
+        rows, self._owned, border = _local_rows(matrix, rows, shared)
         self._size = len(rows.pointers) - 1
         self._inner = self._size - len(shared)
         self._layout = layout = _layout(rows, border, library)
@@ -63,12 +63,12 @@ class Cholesky:
 
     @classmethod
     def if_suited(cls, matrix: Sparse) -> Self | None:
-        shared = _shared_nodes(matrix)
+        shared = _shared_nodes(matrix, rows := matrix.rows())
         if len(shared) > _MOST_SHARED or not PETSc.Sys.hasExternalPackage("metis"):
             return None
         if _blas() is None or not (library := on_all_ranks(matrix.comm, _SOURCE)):
             return None
-        factors = cls(matrix, shared, library)
+        factors = cls(matrix, rows, shared, library)
         return factors if factors._definite and factors._solves(matrix) else None
 
     def _solves(self, matrix: Sparse) -> bool:
@@ -95,20 +95,20 @@ class Cholesky:
         return x.take(places, axis=0)
 
 
-def _shared_nodes(matrix: Sparse) -> Indices:
+def _shared_nodes(matrix: Sparse, rows: Rows) -> Indices:
     """Those that touch a higher rank. Without them, no rank's nodes touch another's."""
-    rows, (first, last) = matrix.rows(), matrix.petsc.getOwnershipRange()
+    first, last = matrix.petsc.getOwnershipRange()
     own = np.searchsorted(rows.pointers, np.flatnonzero(rows.columns >= last), side="right") - 1
     return np.concatenate(matrix.comm.allgather(first + np.unique(own)[: _MOST_SHARED + 1]))
 
 
-def _local_rows(matrix: Sparse, shared: Indices) -> tuple[Rows, int, Indices]:
+def _local_rows(matrix: Sparse, rows: Rows, shared: Indices) -> tuple[Rows, int, Indices]:
     """This rank's rows, then empty ones for the others' shared nodes, with columns to match.
 
     Returns:
         Those, how many are this rank's, and the row of each shared node.
     """
-    rows, (first, last) = matrix.rows(), matrix.petsc.getOwnershipRange()
+    first, last = matrix.petsc.getOwnershipRange()
     foreign, owned = (shared < first) | (shared >= last), last - first
     border = np.where(foreign, owned + np.cumsum(foreign) - 1, shared - first)
     columns = rows.columns.astype(np.int64) - first
