@@ -34,7 +34,7 @@ def _box(facts: dict[str, Any]) -> str:
 
 
 def doctor(console: Console) -> None:
-    from soar_fenicsx.runtime.doctor import diagnose
+    from soar_fenicsx.cli.doctor import diagnose
 
     checks = diagnose()
     for check in checks:

@@ -81,14 +81,13 @@ def mesher() -> str:
 
 
 def rendering() -> str:
-    import pyvista
+    import numpy as np
 
-    plotter = pyvista.Plotter(off_screen=True, window_size=[64, 64])
-    plotter.add_mesh(pyvista.Sphere(), color="red")
-    picture = plotter.screenshot()
-    if (picture == picture[0, 0]).all():
-        raise SolverError("the picture is blank")
-    return f"drew off-screen with {plotter.render_window.GetClassName()}"
+    from soar_fenicsx.plots.render_with_pyvista import new_window, render
+
+    triangle = 60 * np.eye(3), np.array([[0, 1, 2]]), np.full((3, 4), 128, np.uint8)
+    render(window := new_window(), [triangle], (64, 64))
+    return f"drew off-screen with {window.GetClassName()}"
 
 
 if __name__ == "__main__":

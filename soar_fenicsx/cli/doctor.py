@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from soar_fenicsx.runtime import probes
+from soar_fenicsx.cli import probes
 from soar_fenicsx.runtime.launcher import child_environment, matching_mpirun
 from soar_fenicsx.runtime.requirements import GET_COMPILER, GET_DOLFINX, GET_RENDERING
 

@@ -5,8 +5,8 @@ from types import SimpleNamespace
 import pytest
 from launch import python
 
+from soar_fenicsx.cli.doctor import diagnose
 from soar_fenicsx.errors import SolverError
-from soar_fenicsx.runtime.doctor import diagnose
 from soar_fenicsx.runtime.requirements import require_dolfinx
 
 
@@ -26,7 +26,7 @@ def test_under_mpirun_only_what_is_broken_fails(tmp_path):
     (tmp_path / "mpirun").touch(mode=0o755)
     script = """
 from mpi4py import MPI
-from soar_fenicsx.runtime.doctor import diagnose
+from soar_fenicsx.cli.doctor import diagnose
 if MPI.COMM_WORLD.rank == 0:
     for check in diagnose():
         print(check.ok, check.name, check.detail, check.remedy)
