@@ -71,18 +71,22 @@ def mouse() -> None:
     case = test_data() / "mouse/case.toml"
     exact = [f"uncertainty.{name}=0" for name in ("mua", "musp", "gain")]
     animals = [str(case.with_name(f"{name}_all.csv")) for name in ("kidney", "brain", "abdomen")]
+    unknown = test_data() / "animals/case.toml"
     contenders = {
         "old": solving(case, "old", pictures=True, old=True),
         "exact": solving(case, "exact", *exact, pictures=True),
         "fitted": solving(case, "fitted", pictures=True),
         "three": solving(case, "three", f"data.file={json.dumps(animals)}", pictures=True),
+        "first": solving(unknown, "first", f"data.file={unknown.parent}/a1_all.csv", pictures=True),
+        "four": solving(unknown, "four", f"data.file={unknown.parent}/a?_all.csv", pictures=True),
     }
-    old, known, fitted, three = (each.seconds for each in in_turns(contenders, 5))
+    old, known, fitted, three, first, four = (each.seconds for each in in_turns(contenders, 5))
     places = np.array([summary(n)["sources"][0]["position"] for n in ("old", "exact", "fitted")])
     report("mm between the answers", np.linalg.norm(places - places[0], axis=1).max(), "<=", 0.3)
     report("exact optics, times faster than the first release", old / known, ">=", 2.5)
     report("fitted optics, likewise", old / fitted, ">=", 1.5)
-    report("a further animal over the first", (three - fitted) / 2 / fitted, "<=", 0.5)
+    report("a further one of three over the first", (three - fitted) / 2 / fitted, "<=", 0.5)
+    report("likewise of four with unknown optics", (four - first) / 3 / first, "<=", 0.5)
 
 
 @cache

@@ -1,6 +1,7 @@
 """`soar report`, which needs no DOLFINx."""
 
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
+from contextlib import closing
 from pathlib import Path
 
 from soar_fenicsx.cli.console import Console
@@ -10,28 +11,24 @@ def report(console: Console, folder: Path, nifti: bool) -> None:
     from soar_fenicsx.results.loading import read_summary
 
     folders = [folder / name for name in read_summary(folder).get("datasets", [""])]
-    written = illustrate(console, folders, True, nifti)
+    written: list[Path] = []
+    console.progress("Drawing", 0, len(folders))
+    for done, files in enumerate(illustrate(folders, True, nifti), 1):
+        console.progress("Drawing", done, len(folders))
+        written += files
     written += conclude(console, folders, True, written)
     console.outcome({"files": list(map(str, written))})
 
 
-def illustrate(
-    console: Console, folders: Sequence[Path], pictures: bool, nifti: bool
-) -> list[Path]:
-    """Add pictures, or a NIfTI volume, to results whose numbers are saved."""
+def illustrate(folders: Sequence[Path], pictures: bool, nifti: bool) -> Generator[list[Path]]:
+    """Add pictures, or a NIfTI volume, to one saved result after another, and yield its files."""
     from soar_fenicsx.plots import draw_each
+    from soar_fenicsx.results.nifti import export_nifti
 
-    written: list[Path] = []
-    if nifti:
-        from soar_fenicsx.results.nifti import export_nifti
-
-        written += map(export_nifti, folders)
-    if pictures:
-        console.progress("Drawing", 0, len(folders))
-        for done, files in enumerate(draw_each(folders), 1):
-            console.progress("Drawing", done, len(folders))
-            written += files
-    return written
+    with closing(draw_each(folders)) as drawings:
+        for folder in folders:
+            volumes = [export_nifti(folder)] if nifti else []
+            yield volumes + (next(drawings) if pictures else [])
 
 
 def conclude(

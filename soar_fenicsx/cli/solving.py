@@ -96,12 +96,18 @@ def _drawing_ranks() -> list[int]:
 def _illustrate_side_by_side(
     console: Console, ranks: Sequence[int], folders: Sequence[Path], pictures: bool, nifti: bool
 ) -> list[Path]:
-    known = len(console.warnings)
+    # Each one's renderer needs a core too. Starting more pays only from two folders each.
+    if len(folders) < 2 * len(ranks):
+        ranks = ranks[::2]
+    known, written = len(console.warnings), list[Path]()
     own = [folder for folder, rank in zip(folders, cycle(ranks)) if rank == comm.rank]
-    if pictures:
-        console.progress("Drawing", 0, len(folders))
-    with unhurried(comm):
-        written = illustrate(console, own, pictures, nifti) if own else []
+    rounds = illustrate(own, pictures, nifti)
+    for done in range(0, len(folders), len(ranks)):
+        if pictures:
+            console.progress("Drawing", done, len(folders))
+        with unhurried(comm):
+            written += next(rounds, [])
+    rounds.close()
     for message in chain(*comm.allgather(console.warnings[known:])):
         warn(message)
     return list(chain(*comm.allgather(written)))

@@ -1,6 +1,6 @@
 """Pictures and the report of a result. The libraries that draw are imported on first use."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -25,7 +25,7 @@ def draw(folder: Path) -> list[Path]:
     return files
 
 
-def draw_each(folders: Iterable[Path]) -> Iterator[list[Path]]:
+def draw_each(folders: Iterable[Path]) -> Generator[list[Path]]:
     """`draw` for one folder after another, with one start of PyVista."""
     from soar_fenicsx.plots.renderer import Renderer
 

@@ -1,6 +1,7 @@
 """Draw all pictures of a result and its report, so that one failure costs one file."""
 
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -10,11 +11,13 @@ from soar_fenicsx.plots.coefficients import fitted_figure
 from soar_fenicsx.plots.curves import fit_figure, history_figure, inside
 from soar_fenicsx.plots.fields import blind_sheet, source_sheet
 from soar_fenicsx.plots.files import FILES
+from soar_fenicsx.plots.png import encoded
 from soar_fenicsx.plots.powers import powers_figure
 from soar_fenicsx.plots.renderer import Renderer
 from soar_fenicsx.plots.report import report
 from soar_fenicsx.plots.sheet import Sheet
 from soar_fenicsx.plots.state import field_sheet
+from soar_fenicsx.plots.style import DPI
 from soar_fenicsx.plots.surface import surface_sheet
 from soar_fenicsx.plots.traces import course_figure, traces_figure
 from soar_fenicsx.plots.volume import volume_sheet
@@ -45,7 +48,7 @@ def _add(folder: Path, files: dict[str, bytes]) -> None:
 
 def _contents(saved: Record, renderer: Renderer) -> dict[str, bytes]:
     anatomy = Anatomy(saved) if saved.summary["dimension"] == 3 else None
-    files, pending = {}, {}
+    packed, pending = {}, {}
     for name, make in _sheets(saved, anatomy).items():
         with _attempt(name):
             sheet = make()
@@ -57,12 +60,15 @@ def _contents(saved: Record, renderer: Renderer) -> dict[str, bytes]:
         charts["traces.png"] = traces_figure
     if saved.course:
         charts["course.png"] = course_figure
-    for name, chart in charts.items():
-        with _attempt(name):
-            files[name] = chart(saved).png()
-    for name, (sheet, request) in pending.items():
-        with _attempt(name):
-            files[name] = sheet.figure(renderer.collect(request)).png()
+    with ThreadPoolExecutor(1) as packer:  # zlib works beside the interpreter.
+        for name, chart in charts.items():
+            with _attempt(name):
+                packed[name] = packer.submit(encoded, chart(saved).pixels(), DPI)
+        for name, (sheet, request) in pending.items():
+            with _attempt(name):
+                figure = sheet.figure(renderer.collect(request))
+                packed[name] = packer.submit(encoded, figure.pixels(), DPI)
+    files = {name: png.result() for name, png in packed.items()}
     with _attempt("report.html"):
         files["report.html"] = report(saved.summary, files, anatomy).encode(errors="replace")
     return files

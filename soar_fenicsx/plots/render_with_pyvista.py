@@ -41,6 +41,8 @@ def _actor(points: np.ndarray, faces: np.ndarray, colours: np.ndarray) -> Any:
     import pyvista
     from vtkmodules.vtkRenderingCore import vtkActor, vtkPolyDataMapper
 
+    if colours[:, 3].min() < 255:
+        faces = faces[np.argsort(points[:, 2][faces].sum(axis=1))]
     mesh = pyvista.PolyData.from_regular_faces(points, faces)
     mesh.point_data.set_scalars(colours)
     mapper, actor = vtkPolyDataMapper(), vtkActor()
@@ -64,6 +66,8 @@ def new_window() -> Any:
 
     window, scene = vtkRenderWindow(), vtkRenderer()
     scene.SetBackground(1, 1, 1)
+    if hasattr(scene, "UseOITOff"):  # Since VTK 9.5. Sorted faces blend without its buffers.
+        scene.UseOITOff()
     window.AddRenderer(scene)
     window.OffScreenRenderingOn()
     window.SwapBuffersOff()

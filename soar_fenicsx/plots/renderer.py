@@ -22,6 +22,8 @@ _SCRIPT = Path(__file__).with_name("render_with_pyvista.py")
 _PATIENCE = 120
 # Else glibc hands the frame buffers back after each picture, and the next waits for fresh pages.
 _KEEP_MEMORY = {"MALLOC_MMAP_MAX_": "0", "MALLOC_TRIM_THRESHOLD_": str(2**30)}
+# It multiplies no matrices, and idle BLAS threads spin.
+_NO_THREADS = {"OPENBLAS_NUM_THREADS": "1"}
 
 
 class Renderer:
@@ -39,7 +41,7 @@ class Renderer:
                 stdin=far_end.fileno(),
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,
-                env=_KEEP_MEMORY | child_environment(),
+                env=_KEEP_MEMORY | child_environment() | _NO_THREADS,
             )
 
     def submit(self, layers: list["Layer"], size: tuple[int, int]) -> Future["np.ndarray"]:

@@ -58,10 +58,13 @@ class Picture(Figure):
     """A figure that a notebook shows even if pyplot was never imported."""
 
     @styled()
-    def png(self) -> bytes:
+    def pixels(self) -> np.ndarray:
         canvas = FigureCanvasAgg(self)
         canvas.draw()
-        return encoded(np.asarray(canvas.buffer_rgba()), self.dpi)
+        return np.asarray(canvas.buffer_rgba())
+
+    def png(self) -> bytes:
+        return encoded(self.pixels(), self.dpi)
 
     def _repr_png_(self) -> bytes:
         return self.png()

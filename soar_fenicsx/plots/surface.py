@@ -1,7 +1,7 @@
 """Measured beside predicted values on the skin of a 3D body."""
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from soar_fenicsx.plots import captions
 from soar_fenicsx.plots.anatomy import Anatomy, turned
@@ -71,7 +71,7 @@ def _scale(fit: Columns, title: str) -> Scale:
 
 def _colours(skin: Surface, fit: Columns, rows: np.ndarray, scale: Scale) -> Columns:
     """Each point of the skin takes the colour of the nearest measurement, if one is near."""
-    tree = KDTree(np.column_stack([fit[axis][rows] for axis in "xyz"]))
+    tree = scipy.spatial.KDTree(np.column_stack([fit[axis][rows] for axis in "xyz"]))
     distance, nearest = tree.query(skin.points)
     spacing = tree.query(tree.data, k=[5])[0][nearest, 0]
     edges = skin.points[skin.faces[:, 0]] - skin.points[skin.faces[:, 1]]

@@ -124,13 +124,13 @@ def test_a_batch(case, tmp_path):
 @pytest.mark.slow
 def test_ranks_share_the_pictures_of_a_batch_and_their_warnings(case, tmp_path):
     x, y, g1 = np.loadtxt(case.parent / "data.csv", delimiter=",", skiprows=1).T
-    for name in "abc":
+    for name in "abcde":
         np.savez(case.parent / f"drawn_{name}.npz", x=x, y=y, g1=g1)
     (tmp_path / "pyvista.py").write_text("import os; os.abort()")
     arguments = ("solve", case, "-o", tmp_path / "out", "--set", "data.file=drawn_*.npz")
     done = succeed(*arguments, ranks=2, env=os.environ | {"PYTHONPATH": str(tmp_path)})
     assert done.stderr.count("PyVista cannot render") == 1
-    pictures = {(tmp_path / f"out/drawn_{name}/source.png").read_bytes() for name in "abc"}
+    pictures = {(tmp_path / f"out/drawn_{name}/source.png").read_bytes() for name in "abcde"}
     assert len(pictures) == 1 and (tmp_path / "out/powers.png").exists()
 
 
