@@ -32,6 +32,8 @@ _MULTIGRID = {
     "pc_gamg_threshold": 0.04,
     "pc_gamg_threshold_scale": 0.5,
     "pc_gamg_aggressive_coarsening": 2,
+    # The same squared graph as by default, in a third of the time.
+    "pc_gamg_square_0_mat_product_algorithm": "at*b",
     "pc_gamg_coarse_eq_limit": 500,
     "mg_levels_ksp_type": "richardson",
     "mg_levels_ksp_max_it": 1,
