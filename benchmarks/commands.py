@@ -104,7 +104,7 @@ def million() -> None:
 
 
 def three_million() -> None:
-    one, three = in_turns({f"{n}³": solving(cube(n), f"{n}") for n in (100, 144)}, 1)
+    one, three = in_turns({f"{n}³": solving(cube(n), f"{n}") for n in (100, 144)}, 3)
     powers = [summary(out)["total_power"] for out in ("100", "144")]
     report("difference of the powers", abs(powers[1] / powers[0] - 1), "<=", 0.01)
     report("gigabytes", three.gigabytes, "<=", 16)

@@ -9,7 +9,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from soar_fenicsx.errors import InputError, SoarWarning
-from soar_fenicsx.formats.meshes import Group, describe, find_group, limits, read_mesh, write_gmsh
+from soar_fenicsx.formats.meshes import (
+    Group,
+    describe,
+    find_group,
+    limits,
+    read_mesh,
+    topology,
+    write_gmsh,
+)
 from soar_fenicsx.formats.meshes.clean import clean
 from soar_fenicsx.formats.meshes.raw import UNTAGGED, Block, Kind, RawMesh
 from soar_fenicsx.formats.meshes.rows import row_keys
@@ -102,6 +110,17 @@ def test_overlapping_groups_survive_a_round_trip(samples, measures, tmp_path_fac
 @given(st.lists(st.tuples(*[st.sampled_from([0, 1, 2**31 - 1])] * 4), min_size=1))
 def test_keys_order_rows_even_when_they_would_overflow(rows):
     assert [rows[k] for k in np.argsort(row_keys(np.array(rows).T))] == sorted(rows)
+
+
+@pytest.mark.parametrize("colliding", [False, True])
+def test_faults_are_counted_exactly_among_billions_of_nodes(monkeypatch, colliding):
+    if colliding:
+        monkeypatch.setattr(topology, "row_hashes", lambda nodes: np.zeros(nodes.shape[1], int))
+    facets = 2**31 - 9 + np.array([[0, 1, 2], [0, 1, 2], [0, 1, 3], [1, 2, 8], [0, 1, 2]])
+    sides = np.array([True, False, True, True, True])
+    assert topology.count_faults(facets[:-1], sides[:-1]) == (0, 0)
+    assert topology.count_faults(facets[[0, 2, 4]], sides[[0, 2, 4]]) == (0, 1)
+    assert topology.count_faults(facets, sides) == (1, 1)
 
 
 def test_untagged_cells_take_tag_0_only_if_it_is_free():

@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 from .arrays import Indices
 
+_STIR = 0x5851F42D4C957F2D  # Knuth's multiplier for 64 bits
+
 
 def row_keys(columns: Iterable[NDArray[np.integer]]) -> Indices:
     """Keys below 2⁶² that are ordered as the rows are. Entries must lie in [0, 2³¹)."""
@@ -17,6 +19,16 @@ def row_keys(columns: Iterable[NDArray[np.integer]]) -> Indices:
         if (int(keys.max(initial=0)) + 1) * base >= 2**62:
             keys = np.unique(keys, return_inverse=True)[1]
         keys *= base
+        keys += column
+    return keys
+
+
+def row_hashes(columns: Iterable[NDArray[np.integer]]) -> Indices:
+    """Equal for equal rows, and hardly ever for others."""
+    first, *others = columns
+    keys = first.astype(np.int64)
+    for column in others:
+        keys *= _STIR
         keys += column
     return keys
 

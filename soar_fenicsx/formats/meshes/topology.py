@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .arrays import Floats, Indices
-from .rows import count_repeats, find_rows, row_keys
+from .rows import count_repeats, find_rows, row_hashes, row_keys
 
 type Flags = NDArray[np.bool_]
 
@@ -25,7 +25,12 @@ def sides_of(left_handed: Flags, dim: int) -> Flags:
 
 def count_faults(facets: NDArray[np.integer], sides: Flags) -> tuple[int, int]:
     """Cells that are a facet's third or later, and cells that share their side of a facet."""
-    keys = row_keys(facets.T)
+    # Exact keys of millions of nodes take a further sort. Hashes can only count too many.
+    faults = _faults(row_hashes(facets.T), sides)
+    return _faults(row_keys(facets.T), sides) if any(faults) else faults
+
+
+def _faults(keys: Indices, sides: Flags) -> tuple[int, int]:
     keys *= 2
     keys += sides
     keys.sort()
