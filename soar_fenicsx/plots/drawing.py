@@ -48,7 +48,7 @@ def _add(folder: Path, files: dict[str, bytes]) -> None:
 
 def _contents(saved: Record, renderer: Renderer) -> dict[str, bytes]:
     anatomy = Anatomy(saved) if saved.summary["dimension"] == 3 else None
-    packed, pending = {}, {}
+    files, packed, pending = {}, {}, {}
     for name, make in _sheets(saved, anatomy).items():
         with _attempt(name):
             sheet = make()
@@ -68,7 +68,9 @@ def _contents(saved: Record, renderer: Renderer) -> dict[str, bytes]:
             with _attempt(name):
                 figure = sheet.figure(renderer.collect(request))
                 packed[name] = packer.submit(encoded, figure.pixels(), DPI)
-    files = {name: png.result() for name, png in packed.items()}
+    for name, png in packed.items():
+        with _attempt(name):
+            files[name] = png.result()
     with _attempt("report.html"):
         files["report.html"] = report(saved.summary, files, anatomy).encode(errors="replace")
     return files
