@@ -39,9 +39,8 @@ class Slices:
         self._call, rows = call, len(tables[0].pointers) - 1
         order, work = np.empty((rows, 4), np.int32), np.zeros((2, rows), np.int32)
         structs = np.array([addresses(*table) for table in tables])
-        self.order = order[
-            : call("arrange", rows, len(tables), structs, apart, *work, order)
-        ].copy()
+        count = call("arrange", rows, len(tables), structs, apart, *work, order)
+        self.order = order[:count].copy()
         self._place = np.full(max(rows, columns), len(self.order), np.int32)
         self._place[self.order] = np.arange(len(self.order))[:, None]
 
